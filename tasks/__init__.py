@@ -1,0 +1,1 @@
+"""Plans, and the tasks they are made of."""
