@@ -1,0 +1,35 @@
+"""What a reader yields besides posts and deletions."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Refused:
+    """A line or row that could not be read. The rest of the file is unaffected."""
+
+    where: str
+    cause: str
+
+
+@dataclass(frozen=True, slots=True)
+class Skipped:
+    """A sound record that is no post, such as a like or a follow."""
+
+    kind: str
+
+
+@dataclass(slots=True)
+class Labelled:
+    """A text with its labels, under the names that the file gives them."""
+
+    text: str
+    labels: dict[str, float]
+    where: str
+
+
+def brief(value: object) -> str:
+    """A value cut and escaped so that a message can quote it."""
+    if isinstance(value, dict | list):
+        return "an object" if isinstance(value, dict) else "a list"
+    text = str(value)
+    return repr(text if len(text) <= 40 else text[:40] + "…")
