@@ -1,0 +1,41 @@
+"""The whole store behind one connection."""
+
+from math import ceil
+from typing import Self
+
+from grox.settings import Settings
+from stores.activity import Activity
+from stores.annotations import Annotations
+from stores.authors import Authors
+from stores.connection import Connection
+from stores.copies import Copies
+from stores.overrides import Overrides
+from stores.posts import Posts
+from stores.threads import Threads
+from stores.topics import Topics
+
+
+class Store:
+    """Connects at its first use. The embedded server is started by `stores.embedded`, not here."""
+
+    def __init__(self, settings: Settings) -> None:
+        retention = ceil(settings.retention_days * 86400)
+        self.connection = Connection(settings.store_url, cluster=settings.redis_cluster)
+        self.posts = Posts(self.connection, retention)
+        self.annotations = Annotations(self.connection, self.posts)
+        self.overrides = Overrides(self.connection, self.posts, retention)
+        self.threads = Threads(self.connection, self.posts, retention)
+        self.authors = Authors(self.connection, retention)
+        self.topics = Topics(self.connection)
+        self.copies = Copies(self.connection)
+        self.activity = Activity(self.connection)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.connection.close()
+
+    async def check(self) -> None:
+        """Raise StoreUnavailable unless Redis answers."""
+        await self.connection.one("EXISTS", "grox:topics")

@@ -1,0 +1,56 @@
+"""Turns the other plans' results into labels, by the policy."""
+
+from collections.abc import Collection
+
+from grox.labels import LIMITED, REVIEWED, SUITABLE, UNSUITABLE
+from tasks.context import TaskContext
+from tasks.policy import Policy
+from tasks.task import TaskWithPost
+
+DISTRESS = "person_in_distress"
+_CLEAN = (SUITABLE, REVIEWED)
+# Nothing that was left unjudged may be called suitable, whatever labels a policy gives it.
+_UNJUDGED = frozenset({"other_language", "unscreened_imagery", "skipped_media", "unread_media"})
+
+
+class ApplyLabels(TaskWithPost):
+    def __init__(self, policy: Policy, *, guards: Collection[str], refuse_other_languages: bool) -> None:
+        self._policy = policy
+        self._guards = frozenset(guards)
+        self._cautions = policy.cautions | (
+            {"other_language": (UNSUITABLE,)} if refuse_other_languages else {}
+        )
+
+    def run_one(self, context: TaskContext) -> None:
+        if context.violations or context.cautions or context.failures:
+            self._demote(context)
+            context.labels = self._labels(context)
+        elif context.readings:
+            context.labels = _CLEAN
+        # What is left is a bare repost. It has no labels of its own, and takes its original's.
+
+    def _labels(self, context: TaskContext) -> tuple[str, ...]:
+        labels: list[str] = []
+        for finding in context.violations.values():
+            labels += self._policy.policies.get(finding.policy, self._policy.categories[finding.category])
+        for caution in context.cautions:
+            labels += self._cautions[caution]
+        if UNSUITABLE in labels:
+            labels = [label for label in labels if label != LIMITED]
+        if not labels:
+            labels = [SUITABLE]
+        if not _UNJUDGED.isdisjoint(context.cautions):
+            labels = [LIMITED if label == SUITABLE else label for label in labels]
+        if self._guards.isdisjoint(context.failures):
+            labels.append(REVIEWED)
+        else:
+            labels = [label for label in labels if label != SUITABLE] or [UNSUITABLE]
+        return tuple(dict.fromkeys(labels))
+
+    @staticmethod
+    def _demote(context: TaskContext) -> None:
+        """What breaks a rule is never a hit, and adds nothing to a thread. Asking for help keeps its rank."""
+        if context.violations and context.banger is not None:
+            context.banger = 0.0
+        if context.reply_score is not None and any(f.policy != DISTRESS for f in context.violations.values()):
+            context.reply_score = 0.0

@@ -1,0 +1,72 @@
+"""Everything known about one post while its plans run."""
+
+from dataclasses import dataclass, field
+
+from classifiers.text import Reading
+from grox.annotation import CATEGORY_OF, Category, Tier
+from grox.post import PostRef
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """A violation, with the fields that the annotation shows."""
+
+    category: Category
+    policy: str
+    score: float
+    source: str
+    reason: str
+
+
+@dataclass(slots=True, eq=False)
+class TaskContext:
+    """Plans run concurrently and write different fields, which is how their results merge.
+
+    A task may be tried again, so it sets values under a key and never appends.
+    """
+
+    post: PostRef
+    # True for a post that came inside another one, as its quote or original.
+    enclosed: bool = False
+    parent: PostRef | None = None
+    root: PostRef | None = None
+    parent_reading: Reading | None = None
+    root_reading: Reading | None = None
+    transcript: str | None = None
+    # The transcript in English, where the speech was in another language.
+    translation: str | None = None
+    image_text: str | None = None
+    # Small JPEGs of the imagery, for a language model that can look at them.
+    pictures: tuple[bytes, ...] = ()
+
+    # By source: text, transcript, image_text or alt_text.
+    readings: dict[str, Reading] = field(default_factory=dict)
+    # The highest of each score over all sources.
+    scores: dict[str, float] = field(default_factory=dict)
+    # (score name, source) of what passed its threshold.
+    flagged: tuple[tuple[str, str], ...] = ()
+    doubtful: bool = False
+    violations: dict[tuple[str, str], Finding] = field(default_factory=dict)
+    # By key of the policy's `cautions` table: the reason to show.
+    cautions: dict[str, str] = field(default_factory=dict)
+    decided_by: Tier = "screen"
+    spam_bucket: str | None = None
+    banger: float | None = None
+    topics: list[tuple[str, float]] | None = None
+    reply_score: float | None = None
+    embedding: bytes = b""
+    labels: tuple[str, ...] = ()
+    # By plan: why it failed for this post.
+    failures: dict[str, str] = field(default_factory=dict)
+
+    def flag(self, name: str, source: str, *, score: float, policy: str, reason: str) -> None:
+        """Record a violation of the score `name`, such as `hate`, found in `source`."""
+        self.violations[name, source] = Finding(CATEGORY_OF[name], policy, round(score, 4), source, reason)
+
+    @property
+    def replies_to_others(self) -> bool:
+        """True for a reply, unless it answers its own author or stands in their own thread."""
+        if not (self.parent and self.root):
+            return False
+        author = self.post.author_key
+        return author is None or author not in (self.parent.author_key, self.root.author_key)

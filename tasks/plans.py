@@ -1,0 +1,86 @@
+"""The plans that Grox runs. A new task is one file beside this one, and one line here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from classifiers.text import TextModels
+from grox.settings import Settings
+from stores.store import Store
+from tasks.apply_labels import ApplyLabels
+from tasks.context import TaskContext
+from tasks.embed import Embed
+from tasks.find_campaigns import FindCampaigns
+from tasks.find_categories import FindCategories
+from tasks.find_policies import FindPolicies
+from tasks.judge_reply_spam import JudgeReplySpam
+from tasks.load_thread import LoadThread
+from tasks.plan import Plan
+from tasks.policy import Policy
+from tasks.rank_reply import RankReply
+from tasks.read_text import ReadText
+from tasks.read_thread import ReadThread
+from tasks.score_banger import ScoreBanger
+from tasks.tag_topics import TagTopics
+
+
+@dataclass(frozen=True, kw_only=True)
+class Services:
+    """What tasks are built from. `store` is None for posts that are judged and not kept."""
+
+    settings: Settings
+    policy: Policy
+    models: TextModels
+    store: Store | None
+
+
+def default_plans(services: Services) -> list[Plan]:
+    """Every plan but labelling, which `with_labelling` adds after whatever plans there are."""
+    settings, policy, models, store = services.settings, services.policy, services.models, services.store
+    categories = FindCategories(policy, judge_other_languages=settings.other_languages == "judge")
+    read = ("thread", "text")
+    plans = [
+        Plan("thread", [LoadThread(store)] if store else []),
+        Plan("text", [ReadText(models)], lambda c: c.post.has_content),
+        Plan("ptos", [categories, FindPolicies(models)], _was_read, after=read),
+    ]
+    if store is None:
+        return plans
+
+    def may_be_copied(c: TaskContext) -> object:
+        return policy.coordination.enabled and c.readings and c.post.author_key and not c.post.reposts
+
+    banger = [TagTopics(models, store, ttl=settings.topics_ttl), ScoreBanger()]
+    return [
+        *plans,
+        Plan("replies", [ReadThread(models)], _is_reply, after=read, guards=False),
+        Plan("spam", [JudgeReplySpam(models, store, policy)], _answers_others, after=["replies"]),
+        Plan("coordination", [FindCampaigns(store, policy)], may_be_copied, after=read),
+        Plan("banger", banger, _is_top_level, after=["ptos"], guards=False),
+        Plan("reply_ranking", [RankReply(models)], _is_reply, after=["replies"], guards=False),
+        Plan("embedding", [Embed()], _was_read, after=["text"], guards=False),
+    ]
+
+
+def with_labelling(plans: Sequence[Plan], services: Services) -> list[Plan]:
+    labelling = ApplyLabels(
+        services.policy,
+        guards=[plan.name for plan in plans if plan.guards],
+        refuse_other_languages=services.settings.other_languages == "medium_risk",
+    )
+    return [*plans, Plan("labelling", [labelling], after=[plan.name for plan in plans])]
+
+
+def _was_read(context: TaskContext) -> object:
+    return context.readings
+
+
+def _is_reply(context: TaskContext) -> object:
+    return context.parent and context.readings
+
+
+def _answers_others(context: TaskContext) -> object:
+    return _is_reply(context) and context.replies_to_others
+
+
+def _is_top_level(context: TaskContext) -> object:
+    return context.readings and not context.post.ancestors
