@@ -1,0 +1,58 @@
+"""Folds styled, accented, invisible and look-alike characters to plain ones, and emoji to their names."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from anyascii import anyascii
+
+# By shape, where a transliteration would go by sound.
+_SHAPES = dict(
+    zip(
+        "аеорсухіјѕԁһԛԝӏкмтвнпгьѵүғёїєяиАВЕКМНОРСТУХІЈЅԌԚԜҮαβεικνορτυχωγημϲϳςΑΒΕΖΗΙΚΜΝΟΡΤΥΧօսոհցզ",  # noqa: RUF001
+        "aeopcyxijsdhqwlkmtbhnrbvyfeiernABEKMHOPCTYXIJSGQWYabeikvoptuxwynucjcABEZHIKMNOPTYXounhgq",
+        strict=True,
+    )
+)
+_LOOK_ALIKES = str.maketrans(_SHAPES)
+_BLANK_LETTERS = "\u115f\u1160\u3164\uffa0"
+_FLAG = re.compile("(?<![\U0001f1e6-\U0001f1ff])[\U0001f1e6-\U0001f1ff]{2}(?![\U0001f1e6-\U0001f1ff])")
+_STYLED_LETTER = re.compile(r"(?:LATIN|REGIONAL INDICATOR) .*(?:LETTER|CAPITAL) ([A-Z])$")
+_NAME_FILLER = re.compile(r"\b(?:with|and|of|sign|symbol|heavy|black|white|large|medium|small|mark)\b")
+
+
+def fold(word: str) -> str:
+    """Returns the word with only ASCII and the letters of other scripts left in it. Case is kept."""
+    composed = unicodedata.normalize("NFC", _FLAG.sub(" flag ", word))
+    return "".join(map(_fold_character, composed))
+
+
+def as_latin(word: str) -> str | None:
+    """Returns the Latin word this one looks like, or None if one of its letters looks like none."""
+    latin = word.translate(_LOOK_ALIKES)
+    return latin if latin.isascii() else None
+
+
+@lru_cache(maxsize=20_000)
+def _fold_character(character: str) -> str:
+    if character.isascii():
+        return character
+    kind, name = unicodedata.category(character), unicodedata.name(character, "")
+    if kind in ("Mn", "Me", "Cf", "Cc", "Cs", "Co", "Sk") or character in _BLANK_LETTERS:
+        return ""
+    if styled := _STYLED_LETTER.search(name):
+        return styled[1] if kind == "Lu" else styled[1].lower()
+    if kind in ("So", "Cn"):
+        return _symbol_name(character, name)
+    plain = unicodedata.normalize("NFKC", character)
+    if kind[0] in "LM" and not unicodedata.name(plain[0], "").startswith(("LATIN", "MODIFIER")):
+        return plain
+    return anyascii(character) if kind != "Sc" else "$"
+
+
+def _symbol_name(character: str, name: str) -> str:
+    if ord(character) < 0x2600 or name.startswith("BRAILLE"):
+        return " "
+    # anyascii knows emoji newer than this Python's Unicode tables.
+    words = name.lower() or anyascii(character).strip(":").replace("_", " ")
+    return f" :{' '.join(_NAME_FILLER.sub('', words).replace('-', ' ').split()[:3])}: "

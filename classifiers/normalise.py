@@ -1,0 +1,136 @@
+"""Undoes the disguises that hide words from a model."""
+
+import html
+import re
+
+from classifiers.letters import as_latin, fold
+from classifiers.lexicon import ranks, segment
+from classifiers.memo import Memo
+
+LINK = "http"
+HANDLE = "@user"
+
+_WEB_ADDRESS = re.compile(r"(?:https?://|\bwww\.|\bpic\.twitter\.com/)[!-~]*", re.IGNORECASE)
+_MENTION = re.compile(r"(?<![\w@$])@\w+(?:[.@][\w-]+)*")
+_HASHTAG = re.compile(r"#(\w+)")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z])(?=[A-Z][a-z]{2})|_")
+_LETTERS = re.compile(r"[^\W\d_]+")
+_CHUNK = re.compile(r"[A-Za-z0-9@$]+(?:[!*|]+[A-Za-z0-9@$]+)*")
+_DOTTED = re.compile(r"(?<![a-z0-9])[a-z0-9](?:[._*/+~|,-][a-z0-9](?![a-z0-9])){2,}")
+_BROKEN = re.compile(r"([a-z]{1,12})[._*-]([a-z]{1,12})")
+_SPACED = re.compile(r" [a-z0-9$@](?: [a-z0-9$@](?![\w'])){2,}")
+_STRETCHED = re.compile(r"([a-z])\1{2,}")
+_REPEATED_MARK = re.compile(r"([^\w\s])\1{3,}")
+_REPEATED_EMOJI = re.compile(r"(:[a-z ]{1,40}:)(?: +\1)+")
+_CODE = re.compile(r"[A-Z]{1,2}\d+[A-Za-z]?|\$?\d+[A-Za-z]{0,2}")  # A55, 80s, $5m
+_LEET = [str.maketrans("0134578@$!|9", f"o{one}eastbasi{one}g") for one in "il"]
+
+
+def normalise(text: str) -> str:
+    """Returns lower-case words with single spaces: disguises undone, emoji named, links and handles masked.
+
+    A guess (leetspeak, spacing, look-alike letters) is kept only where it gives English words, so numbers,
+    ids and other languages stay what they were.
+    """
+    plain = " ".join(filter(None, map(_WORDS.__getitem__, text.split())))
+    if not plain.isascii():
+        plain = _whole_look_alikes(plain)
+    return _SPACED.sub(_close_up, " " + plain)[1:]
+
+
+def _word(word: str) -> str:
+    if word.isascii():
+        if word.isalpha():
+            word = word.lower()
+            return word if word in ranks() else _unstretch(word)
+        if word.startswith(("https://", "http://")):
+            return LINK
+    if "&" in word:
+        word = html.unescape(re.sub(r"&#\d{8,}", " ", word))
+    if not word.isascii():
+        word = _REPEATED_EMOJI.sub(r"\1", _LETTERS.sub(_mixed_script, fold(word)))
+    if not word.isprintable():
+        word = "".join(filter(str.isprintable, word))
+    if "." in word or "/" in word:
+        word = _WEB_ADDRESS.sub(f" {LINK} ", word)
+    if "@" in word:
+        word = _MENTION.sub(f" {HANDLE} ", word)
+    if "#" in word:
+        word = _HASHTAG.sub(lambda tag: "#" + _CAMEL_HUMP.sub(" ", tag[1]), word)
+    word = _CHUNK.sub(_unleet, word).lower()
+    if len(word) > 3:
+        word = _REPEATED_MARK.sub(r"\1\1\1", _DOTTED.sub(_undot, _mend(word)))
+    return " ".join(word.split())
+
+
+def _mixed_script(match: re.Match[str]) -> str:
+    word = match[0]
+    return (as_latin(word) or word) if any(map(str.isascii, word)) else word
+
+
+def _whole_look_alikes(text: str) -> str:
+    """A word with no Latin letter is a disguise only if it spells English and the text is mostly Latin."""
+    words = _LETTERS.findall(text)
+    if 2 * sum(map(str.isascii, words)) < len(words):
+        return text
+
+    def swap(match: re.Match[str]) -> str:
+        latin = (as_latin(match[0]) or as_latin(match[0].upper()) or "").lower()
+        return latin if latin in ranks() or len(latin) == 1 else match[0]
+
+    return _LETTERS.sub(swap, text)
+
+
+def _unleet(match: re.Match[str]) -> str:
+    word = match[0]
+    if word.isalpha():
+        return word if word.lower() in ranks() else _unstretch(word.lower())
+    if not 3 <= len(word) <= 20 or word == HANDLE or _CODE.fullmatch(word) or not _LETTERS.search(word):
+        return word
+    if word[0] == "$" and word[1:].isupper() and word[1:].isalpha():  # a cashtag
+        return word
+    guesses = [word.lower().translate(table) for table in _LEET]
+    if word.count("*") == 1:
+        guesses = [guess.replace("*", vowel) for guess in guesses for vowel in "aeiou"]
+    return _commonest(guesses) or word
+
+
+def _unstretch(word: str) -> str:
+    double = _STRETCHED.sub(r"\1\1", word)
+    return word if double == word else _commonest([double, _STRETCHED.sub(r"\1", word)]) or double
+
+
+def _commonest(guesses: list[str]) -> str | None:
+    known = ranks()
+    return min((guess for guess in guesses if guess in known), key=known.__getitem__, default=None)
+
+
+def _mend(word: str) -> str:
+    """Joins a word broken by one mark ("ki.ll"), unless both halves are common words."""
+    halves, known = _BROKEN.fullmatch(word), ranks()
+    if (
+        halves
+        and halves[1] + halves[2] in known
+        and not all(len(h) > 2 and h in known for h in halves.groups())
+    ):
+        return halves[1] + halves[2]
+    return word
+
+
+def _undot(match: re.Match[str]) -> str:
+    return _spell(match[0][::2]) or match[0]
+
+
+def _close_up(match: re.Match[str]) -> str:
+    return " " + (_spell(match[0][1::2]) or match[0][1:])
+
+
+def _spell(characters: str) -> str | None:
+    """Returns the words that separated characters spell, or None if they are mostly digits or no words."""
+    if 2 * sum(map(str.isalpha, characters)) <= len(characters):
+        return None
+    words = segment(characters.translate(_LEET[0]))
+    return " ".join(words) if 2 * len(words) <= len(characters) else None
+
+
+_WORDS = Memo(_word)

@@ -1,0 +1,158 @@
+"""The text models: the screen reads every post, and the transformer reads what the screen cannot clear."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from classifiers import banger, policies
+from classifiers.adapter import Tier, correction
+from classifiers.batches import unit
+from classifiers.explain import explain
+from classifiers.folder import ADAPTER, ModelFolder
+from classifiers.heads import OUTPUTS, SCORES, Floats, outputs, sigmoid
+from classifiers.language import english_part, other_language
+from classifiers.lexicon import WEIGHTS
+from classifiers.normalise import normalise
+from classifiers.reading import Reading
+from classifiers.replies import rank
+from classifiers.screen import Screen
+from classifiers.tokens import Ids, Vocabulary
+from classifiers.transformer import Transformer
+
+__all__ = ["Reading", "TextModels"]
+
+# A window goes on to the model when the screen gives it one of these probabilities.
+GATES = dict.fromkeys(OUTPUTS, 0.1) | {"profanity": 0.3, "violence_news": 0.4, "harm": 0.1}
+# Bounds one post's cost. Past it the screen's own score stands, so decoy passages cannot clear a bad one.
+MOST_MODEL_WINDOWS = 48
+# Every further window is another chance of a false alarm: odds are divided by this power of their number.
+_LENGTH_DISCOUNT = 0.3
+_GATE_LOGITS = np.array([np.log(GATES[name] / (1 - GATES[name])) for name in OUTPUTS], dtype=np.float32)
+_SCORE_COLUMNS = [OUTPUTS.index(name) for name in SCORES]
+_NEWS = OUTPUTS.index("violence_news")
+
+
+@dataclass(frozen=True, slots=True)
+class Cut:
+    """Texts as windows of tokens. Text i has windows[bounds[i] : bounds[i + 1]], and at least one."""
+
+    windows: list[Ids]
+    bounds: list[int]
+    tokens: list[int]
+    languages: list[str | None]
+
+
+class TextModels:
+    """A text's reading is the same whatever is read beside it."""
+
+    def __init__(self, folder: Path | None = None, *, every_post: bool = False, threads: int = 1) -> None:
+        self.folder = ModelFolder(WEIGHTS if folder is None else folder.expanduser())
+        self.version = self.folder.version
+        self.vocabulary = Vocabulary(self.folder.path / "vocab.txt")
+        self._banger = self.folder.arrays("banger.npz")
+        self.screen = Screen(self.folder.arrays("screen.npz"), self.folder.arrays("static.npz"), self._banger)
+        self.transformer = Transformer(self.folder, threads)
+        self.adapter = self.folder.arrays(ADAPTER) if ADAPTER in self.folder.sizes else None
+        self._every_post = every_post
+
+    def read(self, texts: Sequence[str]) -> list[Reading]:
+        if not texts:
+            return []
+        cut = self.cut(texts)
+        starts = np.array(cut.bounds[:-1])
+        screened = self.screen.run(cut.windows)
+        heads = screened.logits
+        logits = self._outputs("screen", cut.windows, heads, screened.features)
+        chosen = self._escalate(cut, logits)
+        if len(chosen):
+            windows = [cut.windows[at] for at in chosen]
+            heads[chosen], features = self.transformer.run(windows)
+            logits[chosen] = self._outputs("model", windows, heads[chosen], features)
+        by_model = set((np.searchsorted(starts, chosen, side="right") - 1).tolist())
+        discount = (_LENGTH_DISCOUNT * np.log(np.diff(cut.bounds))).astype(np.float32)
+        chances = sigmoid(np.maximum.reduceat(logits, starts) - discount[:, None]).astype(np.float64).round(4)
+        embeddings = unit(
+            np.add.reduceat(screened.meaning, starts) if len(heads) > len(texts) else screened.meaning
+        )
+        if foreign := [at for at, language in enumerate(cut.languages) if language]:
+            embeddings[foreign] = self.embed([texts[at] for at in foreign])
+        lengths = np.array([len(cut.windows[start]) for start in cut.bounds[:-1]])
+        bangers = (
+            banger.score(self._banger, screened.appeal[starts], lengths).astype(np.float64).round(4).tolist()
+        )
+        news = chances[:, _NEWS].tolist()
+        return [
+            Reading(
+                dict(zip(SCORES, scores, strict=False)),
+                "model" if at in by_model else "screen",
+                cut.languages[at],
+                news[at],
+                bangers[at],
+                embeddings[at],
+                cut.tokens[at],
+                heads[cut.bounds[at] : cut.bounds[at + 1]],
+            )
+            for at, scores in enumerate(chances[:, _SCORE_COLUMNS].tolist())
+        ]
+
+    def embed(self, texts: Sequence[str]) -> Floats:
+        """Returns the readings' embeddings without judging the texts."""
+        return unit(self.screen.meaning([self.vocabulary.encode(normalise(text)) for text in texts]))
+
+    def policy(self, reading: Reading, score: str) -> tuple[str, str]:
+        """Returns the policy that a flagged score stands for, and a reason that quotes nothing."""
+        return policies.policy(reading, score)
+
+    def explain(self, text: str, score: str) -> list[tuple[int, int, float]]:
+        """Returns (start, end, weight) for the words that drove a score, in text order."""
+        column = OUTPUTS.index(score)
+        return explain(
+            text,
+            lambda texts: self._logits("screen", texts)[:, column],
+            lambda texts: self._logits("model", texts)[:, column],
+        )
+
+    def rank_replies(
+        self, replies: Sequence[Reading], parents: Sequence[Reading | None], roots: Sequence[Reading | None]
+    ) -> list[float]:
+        """Returns 0 to 3 for each reply."""
+        return [rank(*thread) for thread in zip(replies, parents, roots, strict=True)]
+
+    def cut(self, texts: Sequence[str]) -> Cut:
+        """Returns the windows that are judged: of a foreign text, only its English passages."""
+        cut = Cut([], [0], [], [])
+        for text in texts:
+            plain = normalise(text)
+            language = other_language(text, plain)
+            ids = self.vocabulary.encode(english_part(plain) if language else plain)
+            cut.windows.extend(self.vocabulary.windows(ids))
+            cut.bounds.append(len(cut.windows))
+            cut.tokens.append(len(plain.split()) if language else len(ids))
+            cut.languages.append(language)
+        return cut
+
+    def _escalate(self, cut: Cut, logits: Floats) -> NDArray[np.intp]:
+        """Returns the windows that the model must read."""
+        doubt = (logits - _GATE_LOGITS).max(axis=1)
+        wanted = (doubt >= 0) | self._every_post
+        if len(cut.windows) > MOST_MODEL_WINDOWS:
+            for start, end in pairwise(cut.bounds):
+                if end - start > MOST_MODEL_WINDOWS:
+                    wanted[start + np.argsort(-doubt[start:end], kind="stable")[MOST_MODEL_WINDOWS:]] = False
+        return np.flatnonzero(wanted)
+
+    def _outputs(self, tier: Tier, windows: Sequence[Ids], heads: Floats, features: Floats) -> Floats:
+        return outputs(heads, correction(self.adapter, tier, windows, features) if self.adapter else None)
+
+    def _logits(self, tier: Tier, texts: Sequence[str]) -> Floats:
+        cut = self.cut(texts)
+        if tier == "model":
+            heads, features = self.transformer.run(cut.windows)
+        else:
+            screened = self.screen.run(cut.windows)
+            heads, features = screened.logits, screened.features
+        return np.maximum.reduceat(self._outputs(tier, cut.windows, heads, features), cut.bounds[:-1])

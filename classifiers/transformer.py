@@ -1,0 +1,43 @@
+"""The second tier: the fine-tuned transformer on onnxruntime."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from classifiers.folder import ModelFolder
+from classifiers.heads import HEADS, Floats
+from classifiers.tokens import END, START, Ids
+
+WIDTH = 384
+
+
+class Transformer:
+    """Loads at its first window, so that start-up does not wait for onnxruntime."""
+
+    def __init__(self, folder: ModelFolder, threads: int = 1) -> None:
+        self._folder, self._threads = folder, threads
+
+    def run(self, windows: Sequence[Ids]) -> tuple[Floats, Floats]:
+        """Returns (logits, features), one row a window."""
+        logits = np.empty((len(windows), len(HEADS)), dtype=np.float32)
+        features = np.empty((len(windows), WIDTH), dtype=np.float32)
+        # One unpadded window a run: int8 ranges are taken over the whole input, so neighbours would shift scores.
+        for row, window in enumerate(windows):
+            ids = np.array([[START, *window.tolist(), END]], dtype=np.int64)
+            logits[row], features[row] = self._session.run(None, {"ids": ids})
+        return logits, features
+
+    @cached_property
+    def _session(self) -> Any:
+        import onnxruntime
+
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = self._threads
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        try:
+            path = str(self._folder.path / "model.onnx")
+            return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+        except Exception as error:  # onnxruntime's errors share no other base
+            raise self._folder.error("model.onnx is damaged") from error
