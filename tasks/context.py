@@ -49,6 +49,8 @@ class TaskContext:
     violations: dict[tuple[str, str], Finding] = field(default_factory=dict)
     # By key of the policy's `cautions` table: the reason to show.
     cautions: dict[str, str] = field(default_factory=dict)
+    # The language model's own reason, where it was asked.
+    opinion: str | None = None
     decided_by: Tier = "screen"
     spam_bucket: str | None = None
     banger: float | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from classifiers.text import TextModels
 from grox.settings import Settings
@@ -21,6 +22,10 @@ from tasks.read_text import ReadText
 from tasks.read_thread import ReadThread
 from tasks.score_banger import ScoreBanger
 from tasks.tag_topics import TagTopics
+from tasks.task import Task
+
+if TYPE_CHECKING:
+    from classifiers.llm.questions import LanguageModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +36,7 @@ class Services:
     policy: Policy
     models: TextModels
     store: Store | None
+    language_model: "LanguageModel | None" = None
 
 
 def default_plans(services: Services) -> list[Plan]:
@@ -43,19 +49,21 @@ def default_plans(services: Services) -> list[Plan]:
         Plan("text", [ReadText(models)], lambda c: c.post.has_content),
         Plan("ptos", [categories, FindPolicies(models)], _was_read, after=read),
     ]
+    review, confirm = _language_model_tasks(services)
     if store is None:
-        return plans
+        return [*plans, Plan("second_opinion", review, _was_read, after=["ptos"], guards=False)]
 
     def may_be_copied(c: TaskContext) -> object:
         return policy.coordination.enabled and c.readings and c.post.author_key and not c.post.reposts
 
-    banger = [TagTopics(models, store, ttl=settings.topics_ttl), ScoreBanger()]
+    banger = [TagTopics(models, store, ttl=settings.topics_ttl), ScoreBanger(), *confirm]
     return [
         *plans,
         Plan("replies", [ReadThread(models)], _is_reply, after=read, guards=False),
         Plan("spam", [JudgeReplySpam(models, store, policy)], _answers_others, after=["replies"]),
         Plan("coordination", [FindCampaigns(store, policy)], may_be_copied, after=read),
-        Plan("banger", banger, _is_top_level, after=["ptos"], guards=False),
+        Plan("second_opinion", review, _was_read, after=["ptos", "spam", "coordination"], guards=False),
+        Plan("banger", banger, _is_top_level, after=["second_opinion"], guards=False),
         Plan("reply_ranking", [RankReply(models)], _is_reply, after=["replies"], guards=False),
         Plan("embedding", [Embed()], _was_read, after=["text"], guards=False),
     ]
@@ -68,6 +76,16 @@ def with_labelling(plans: Sequence[Plan], services: Services) -> list[Plan]:
         refuse_other_languages=services.settings.other_languages == "medium_risk",
     )
     return [*plans, Plan("labelling", [labelling], after=[plan.name for plan in plans])]
+
+
+def _language_model_tasks(services: Services) -> tuple[list[Task], list[Task]]:
+    if (model := services.language_model) is None:
+        return [], []
+    # Imported here, so that an engine without a language model loads no HTTP client.
+    from tasks.ask_second_opinion import AskSecondOpinion
+    from tasks.confirm_banger import ConfirmBanger
+
+    return [AskSecondOpinion(model)], [ConfirmBanger(model, services.policy.thresholds["banger"])]
 
 
 def _was_read(context: TaskContext) -> object:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any
@@ -26,8 +26,15 @@ from workers.results import Results
 async def engine(settings: Settings) -> AsyncIterator[Handler]:
     policy = load_policy(settings.policy)
     models = TextModels(settings.model_dir, every_post=settings.model_every_post)
-    async with Store(settings) as store:
+    async with AsyncExitStack() as stack:
+        store = await stack.enter_async_context(Store(settings))
         services = Services(settings=settings, policy=policy, models=models, store=store)
+        if settings.llm_url:
+            from classifiers.llm.questions import LanguageModel
+
+            language_model = LanguageModel(settings)
+            stack.push_async_callback(language_model.close)
+            services = replace(services, language_model=language_model)
         masters = {True: _master(services), False: _master(replace(services, store=None))}
         results = Results(store, model_version=models.version, banger_from=policy.thresholds["banger"])
 

@@ -82,6 +82,8 @@ class Results:
     def _judgement(self, context: TaskContext) -> bytes:
         """The annotation's fields, but for those that are stored elsewhere or can change later."""
         notes = list(context.cautions.values())
+        if context.opinion:
+            notes.append(context.opinion)
         if context.failures:
             notes += [f"The {plan} plan failed ({cause})." for plan, cause in context.failures.items()]
         banger = context.banger

@@ -1,0 +1,1 @@
+"""The language-model tier: any OpenAI-compatible endpoint."""
