@@ -15,7 +15,7 @@ _FIRST_WAIT, _LONGEST_WAIT = 0.05, 1.0
 
 
 async def listen(url: str, on_change: Callable[[list[str] | None], None]) -> None:
-    """Run until cancelled. `on_change(None)` follows each subscription: anything may have changed before it."""
+    """Run until cancelled. `on_change(None)` follows each subscription: anything may have been missed."""
     wait = _FIRST_WAIT
     while True:
         # Every node of a cluster hears every message, so one plain connection serves there too.

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class Candidate(NamedTuple):
-    """A post that a feed may show. Naming its links saves a round trip; otherwise the stored ones are used."""
+    """A post that a feed may show. Naming its links saves a round trip, but the stored ones serve too."""
 
     id: str
     quoted_id: str | None = None
@@ -93,7 +93,7 @@ class Hydrator:
     async def hydrate(
         self, candidates: Iterable[Candidate | str | int], *, viewer: Viewer | None = None
     ) -> list[Hydrated]:
-        """One result for each candidate, in order. Never raises for Redis: a failed lookup is `medium_risk`."""
+        """One result for each candidate, in order. A failed lookup raises nothing and is `medium_risk`."""
         self._listen()
         asked = [c if isinstance(c, Candidate) else Candidate(str(c)) for c in candidates]
         ids = [str(c.id) for c in asked]

@@ -32,6 +32,10 @@ def _script(name: str) -> _Script:
     return _Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
 
 
+def _flat(items: Sequence[tuple[str, Command]]) -> Iterable[Argument]:
+    return chain.from_iterable([arguments for _, arguments in items])
+
+
 class Connection:
     """Each method raises StoreUnavailable, and nothing else, when Redis fails."""
 
@@ -62,8 +66,7 @@ class Connection:
         # A cluster refuses keys of several slots in one call. Elsewhere one call costs far less.
         groups = [[item] for item in items] if isinstance(self._client, RedisCluster) else [items]
         commands = [
-            ("EVALSHA", script.sha, len(group), *[key for key, _ in group], *shared)
-            + tuple(chain.from_iterable([arguments for _, arguments in group]))
+            ("EVALSHA", script.sha, len(group), *[key for key, _ in group], *shared, *_flat(group))
             for group in groups
         ]
         with reaching(self._url):

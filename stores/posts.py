@@ -87,7 +87,7 @@ class Posts:
         return [round(value / length, 5) for value in values] or None
 
     async def set_labels(self, source: str, labels: Mapping[str, Sequence[str]]) -> list[bool]:
-        """Replace what `source` says of each post. It survives reclassification. False: the post is deleted."""
+        """Replace what `source` says of each post, for good. False where the post is deleted."""
         for label in {label for given in labels.values() for label in given}:
             if label == DELETED or not re.fullmatch(LABEL_PATTERN, label):
                 raise InputError(

@@ -16,8 +16,8 @@ from tasks.task import Task
 
 SOURCE = "coordination"
 
-# Strangers often write the same few words. These many different words of four letters or more are no accident;
-# a crowd that answers one post repeats itself even more, and a text with a link or a pitch needs fewer.
+# Strangers often write the same few words. These many different words of four letters or more are no
+# accident. A crowd that answers one post repeats itself even more; a text with a link or a pitch needs fewer.
 _WORDS_NEEDED = 6
 _WORDS_NEEDED_IN_ONE_THREAD = 10
 _WORDS_NEEDED_WITH_PITCH = 3

@@ -126,8 +126,7 @@ class Dispatcher:
         after = [writing[key] for p in posts for key in (p.id, p.quotes, p.reposts) if key in writing]
         if record.ancestors and (parent := writing.get(record.ancestors[-1].id)) and not parent.slow:
             after.append(parent)
-        chars = sum(_chars(post) for post in (*posts, *record.ancestors))
-        return chars, self._settings.media and any(post.media for post in posts), after
+        return size_of(record), self._settings.media and any(post.media for post in posts), after
 
     def _new(self, keep: bool, *, slow: bool) -> _Batch:
         loop = asyncio.get_running_loop()
@@ -180,5 +179,10 @@ async def in_order(parts: Sequence[Part]) -> list[Outcome]:
     return [placed[position] for position in range(len(placed))]
 
 
-def _chars(post: PostRef) -> int:
-    return len(post.text or "") + sum(len(item.url) + len(item.alt or "") for item in post.media)
+def size_of(post: PostRef) -> int:
+    """Roughly the characters that a post holds, with those of the posts inside it."""
+    size = len(post.text or "")
+    if post.media or post.ancestors or post.quoted or post.reposted:
+        size += sum(len(item.url) + len(item.alt or "") for item in post.media)
+        size += sum(size_of(inner) for inner in (post.quoted, post.reposted, *post.ancestors) if inner)
+    return size

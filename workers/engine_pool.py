@@ -53,7 +53,7 @@ class EnginePool:
         await asyncio.gather(*(child.stop() for child in children if child))
 
     async def call(self, request: Request) -> Any:
-        """Send a batch to the engine with the fewest, as soon as one has room. Raises ChildDied if it dies."""
+        """Send a batch to the least busy engine, once one has room. Raises ChildDied if it dies."""
         while True:
             free = [s for s in self._slots if s.child and s.child.alive and s.batches < self._window]
             slot = min(free, key=lambda s: s.batches, default=None)
