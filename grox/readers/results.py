@@ -1,6 +1,12 @@
-"""What a reader yields besides posts and deletions."""
+"""What a reader yields besides posts and deletions, and what its stages pass on."""
 
 from dataclasses import dataclass
+from typing import Any
+
+# A JSON object, or a row under its columns' names.
+Fields = dict[str, Any]
+# Where a value stands in its file, and the value.
+Entry = tuple[str, Any]
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,107 @@
+"""Mastodon's statuses, contexts and streaming events."""
+
+import html
+import re
+from functools import partial
+from typing import Any
+
+from grox.readers.json_values import loads
+from grox.readers.platforms.common import (
+    NEAREST_ANCESTORS,
+    Readers,
+    deletion,
+    named_post,
+    paragraphs,
+    skipped,
+)
+from grox.readers.results import Fields
+from grox.readers.values import media_type_of
+
+_STATUS_KEYS = frozenset({"spoiler_text", "media_attachments", "reblog"})
+MARKERS = _STATUS_KEYS | {"account", "descendants", "payload"}
+
+_TYPES = {"image": "image", "video": "video", "gifv": "video", "audio": "audio"}
+# Servers sanitise a status to a few plain tags and escape every other "<", so no HTML parser is needed.
+_TAG = re.compile(r"<(/?)([a-zA-Z][a-zA-Z0-9]*+)[^<>]*+>")
+_BLOCKS = frozenset({"p", "div", "blockquote", "pre", "ul", "ol", "h1", "h2", "h3", "h4", "h5", "h6"})
+
+
+def unpack(record: Fields) -> Readers | None:
+    if "payload" in record and "event" in record:
+        if record["event"] == "delete":
+            return deletion(record["payload"])
+        if record["event"] not in ("update", "status.update"):
+            return skipped("other event")
+        payload = record["payload"]
+        return [partial(_status, loads(payload.encode()) if isinstance(payload, str) else payload)]
+    if isinstance(record.get("descendants"), list) and "id" not in record:
+        statuses = [*(record.get("ancestors") or ()), *record["descendants"]]
+        known = {str(status.get("id")): status for status in statuses if isinstance(status, dict)}
+        return [partial(_in_context, status, known) for status in statuses]
+    account = record.get("account")
+    has_account = isinstance(account, dict) and "acct" in account
+    if "content" in record and (has_account or not _STATUS_KEYS.isdisjoint(record)):
+        return [partial(_status, record)]
+    return None
+
+
+def _break(tag: re.Match[str]) -> str:
+    name = tag[2].lower()
+    return "\n\n" if name in _BLOCKS else "\n" if name == "br" or (name == "li" and tag[1]) else ""
+
+
+def _plain_text(content: str) -> str:
+    return html.unescape(re.sub(r"\n{3,}", "\n\n", _TAG.sub(_break, content))).strip()
+
+
+def _status(status: Fields) -> Fields:
+    post: Fields = {
+        "id": status["id"],
+        "created_at": status.get("created_at"),
+        "edited_at": status.get("edited_at"),
+    }
+    if account := status.get("account"):
+        post["author"] = {
+            "id": account.get("id"),
+            "handle": account.get("acct") or account.get("username"),
+            # An account that hides its followers has -1.
+            "followers": None if (count := account.get("followers_count")) == -1 else count,
+        }
+    if original := status.get("reblog"):
+        return post | {"reposted": _status(original), "repost_of": original["id"]}
+    options = [option["title"] for option in (status.get("poll") or {}).get("options") or ()]
+    post |= {
+        "text": paragraphs([status.get("spoiler_text"), _plain_text(status["content"] or ""), *options]),
+        "lang": status.get("language"),
+        "media": [_media(item) for item in status.get("media_attachments") or ()],
+    }
+    if status.get("in_reply_to_id"):
+        post["ancestors"] = [_parent(status)]
+    if quote := status.get("quote"):
+        # Other servers with this API put the status itself here.
+        quoted = quote if "content" in quote else quote.get("quoted_status")
+        post["quoted"] = _status(quoted) if quoted else None
+        post["quoted_id"] = quoted["id"] if quoted else quote.get("quoted_status_id")
+    return post
+
+
+def _parent(status: Fields) -> Fields:
+    return named_post(status["in_reply_to_id"], status.get("in_reply_to_account_id"))
+
+
+def _media(item: Fields) -> Fields:
+    kind = _TYPES.get(item.get("type", ""))
+    # Of a type that it calls unknown the server has no copy, and `url` is a placeholder.
+    url = (item.get("url") if kind else None) or item.get("remote_url") or item.get("url") or ""
+    return {"type": kind or media_type_of(url), "url": url, "alt": item.get("description")}
+
+
+def _in_context(status: Fields, known: dict[str, Any]) -> Fields:
+    """A status that names its whole thread, as far as the context shows it."""
+    thread: dict[str, Fields] = {}
+    below = status
+    while below.get("in_reply_to_id") and (key := str(below["in_reply_to_id"])) not in thread:
+        thread[key] = _parent(below)
+        below = known.get(key, {})
+    nearest = list(thread.values())
+    return _status(status) | {"ancestors": (nearest[:-1][:NEAREST_ANCESTORS] + nearest[-1:])[::-1]}
