@@ -97,6 +97,8 @@ def _start_keeper(folder: Path, address: Path) -> subprocess.Popen[bytes] | None
         "unixsocket": str(address),
         "unixsocketperm": "600",
         "appendonly": "yes",
+        # A post is acknowledged once stored, so it must be on disk by then. A batch shares one sync.
+        "appendfsync": "always",
         "save": "",
         # A rewrite forks and takes a core, so it waits until there is something to gain.
         "auto-aof-rewrite-min-size": "512mb",

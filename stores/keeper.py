@@ -17,7 +17,8 @@ _SHORTEST_GOOD_LIFE = 1.0
 _MOST_QUICK_DEATHS = 3
 
 
-def _end_with_keeper() -> None:
+def end_with_parent() -> None:
+    """For `preexec_fn`: where the system allows it, the child gets SIGTERM when its parent ends."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
@@ -27,7 +28,7 @@ def keep(users_lock: str, command: list[str]) -> None:
 
     def start() -> subprocess.Popen[bytes]:
         # The server inherits the keeper's lock, so no second one can open the same files while it lives.
-        return subprocess.Popen(command, close_fds=False, preexec_fn=_end_with_keeper)
+        return subprocess.Popen(command, close_fds=False, preexec_fn=end_with_parent)
 
     def stop_when_unused() -> None:
         with open(users_lock) as users:

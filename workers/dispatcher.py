@@ -79,6 +79,11 @@ class Dispatcher:
         """While true, callers hold back, or turn their own callers away."""
         return self.pending >= self._settings.queue_size or self._chars >= _QUEUE_CHARS
 
+    @property
+    def reading_media(self) -> bool:
+        """True if all that is in flight waits for media, and so may rightly take minutes."""
+        return bool(self._writing) and all(batch.slow for batch in self._writing.values())
+
     async def room(self) -> None:
         while self.full:
             self._room.clear()

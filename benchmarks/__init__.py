@@ -1,0 +1,1 @@
+"""Speed and fault runs. They stay on loopback and stop by themselves."""

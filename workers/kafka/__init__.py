@@ -1,0 +1,1 @@
+"""Kafka in and Kafka out."""
