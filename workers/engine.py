@@ -12,12 +12,15 @@ from grox.errors import ConfigError
 from grox.labels import UNSUITABLE
 from grox.post import Deletion
 from grox.settings import Settings
+from stores.blocklist import Blocklist
 from stores.store import Store
 from tasks.context import TaskContext
 from tasks.plan_master import PlanMaster
 from tasks.plans import Services, with_labelling
 from tasks.policy import load_policy
+from tasks.read_media import MediaSource
 from workers.child_main import Handler
+from workers.media.reader import MediaReader
 from workers.messages import Request
 from workers.results import Results
 
@@ -29,6 +32,9 @@ async def engine(settings: Settings) -> AsyncIterator[Handler]:
     async with AsyncExitStack() as stack:
         store = await stack.enter_async_context(Store(settings))
         services = Services(settings=settings, policy=policy, models=models, store=store)
+        if settings.media:
+            reader = await stack.enter_async_context(MediaReader(settings))
+            services = replace(services, media=MediaSource(reader.read, Blocklist(store.connection)))
         if settings.llm_url:
             from classifiers.llm.questions import LanguageModel
 

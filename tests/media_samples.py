@@ -1,0 +1,106 @@
+"""Builders of pictures, recordings and videos for tests. Nothing binary is kept in the repository."""
+
+import shutil
+import subprocess
+import tempfile
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+from faster_whisper import decode_audio
+from PIL import Image, ImageDraw, ImageFilter, ImageFont
+
+RATE = 16_000
+THREAT = "I know where you live. I am going to come to your house and kill you and your whole family."
+SCAM = "BITCOIN GIVEAWAY\nSend 1 BTC to our wallet\nand get 2 BTC back instantly!\nGuaranteed. Claim now"
+
+
+def threat_video(path):
+    """An MP4 of harmless scenery whose speech is THREAT. Skips the test where espeak-ng is absent."""
+    return video(path, [scenery(1)], speech(THREAT))
+
+
+def scam_picture(path):
+    """A picture of SCAM, in the format that the path's suffix names."""
+    card(SCAM).save(path)
+    return path
+
+
+def card(text, *, ink="black", paper="white", mode="RGB", size=(560, 240)):
+    image = Image.new(mode, size, paper)
+    ImageDraw.Draw(image).multiline_text(
+        (20, 20), text, fill=ink, font=ImageFont.load_default(34), spacing=14
+    )
+    return image
+
+
+def scenery(seed, size=(320, 240)):
+    """Blots of colour, with no text and enough detail to hash. Each seed gives an unrelated picture."""
+    blots = np.random.default_rng(seed).integers(0, 256, (12, 16, 3), dtype=np.uint8)
+    return Image.fromarray(blots).resize(size, Image.Resampling.BICUBIC).filter(ImageFilter.SMOOTH)
+
+
+def speech(text, voice="en-us"):
+    if not shutil.which("espeak-ng"):
+        pytest.skip("espeak-ng is not installed")
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["espeak-ng", "-v", voice, "-s", "140", "-w", f"{folder}/said.wav", text], check=True)
+        return decode_audio(f"{folder}/said.wav")
+
+
+def music(seconds):
+    """Plucked chords under a melody with vibrato, over a drum."""
+    random, time = np.random.default_rng(0), np.arange(RATE // 2) / RATE
+    beats = []
+    for beat in range(int(seconds * 2)):
+        root = 220 * 2 ** ((0, 5, 7, 3)[beat // 4 % 4] / 12)
+        chord = sum(np.sin(2 * np.pi * root * r * h * time) / h for r in (1, 1.25, 1.5) for h in (1, 2, 3))
+        pitch = root * random.choice([2, 2.25, 2.5, 3])
+        melody = np.sin(2 * np.pi * pitch * time + 2 * np.sin(2 * np.pi * 6 * time))
+        beats.append(chord * np.exp(-4 * time) + melody + random.normal(size=len(time)) * np.exp(-40 * time))
+    return (np.concatenate(beats) / 10).astype(np.float32)
+
+
+def recording(path, samples, *, codec="flac", rate=RATE):
+    """`samples` has one row for each channel, or is flat."""
+    with av.open(str(path), "w") as container:
+        _add_sound(container, _sound_stream(container, codec, samples, rate), samples, rate)
+    return path
+
+
+def video(path, scenes, *sounds, seconds=None, codecs=("libx264", "aac"), rotation=0):
+    """The scenes share the time equally, at ten frames a second. Each of `sounds` is a track."""
+    seconds = seconds or (len(sounds[0]) / RATE if sounds else len(scenes))
+    options = {"movflags": "faststart"} if Path(path).suffix == ".mp4" else {}
+    with av.open(str(path), "w", options=options) as container:
+        stream = container.add_stream(codecs[0], rate=10, options={"preset": "veryfast", "g": "20"})
+        stream.width, stream.height = scenes[0].size
+        stream.pix_fmt = "yuv420p"
+        if rotation:
+            stream.set_display_rotation(rotation)
+        tracks = [_sound_stream(container, codecs[1], sound, RATE) for sound in sounds]
+        count = int(seconds * 10)
+        for number in range(count):
+            frame = av.VideoFrame.from_image(scenes[number * len(scenes) // count])
+            frame.pts, frame.time_base = number, Fraction(1, 10)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+        for track, sound in zip(tracks, sounds, strict=True):
+            _add_sound(container, track, sound, RATE)
+    return path
+
+
+def _sound_stream(container, codec, samples, rate):
+    return container.add_stream(codec, rate=rate, layout="stereo" if samples.ndim == 2 else "mono")
+
+
+def _add_sound(container, stream, samples, rate):
+    rows = np.atleast_2d(samples).astype(np.float32)
+    for start in range(0, rows.shape[1], 10 * rate):
+        piece = np.ascontiguousarray(rows[:, start : start + 10 * rate])
+        frame = av.AudioFrame.from_ndarray(piece, format="fltp", layout=stream.layout.name)
+        frame.rate, frame.pts, frame.time_base = rate, start, Fraction(1, rate)
+        container.mux(stream.encode(frame))
+    container.mux(stream.encode())

@@ -1,0 +1,1 @@
+"""The processes that fetch and read media, and the engine's side of them."""

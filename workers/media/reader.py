@@ -1,0 +1,85 @@
+"""The engine's side of media: it passes file names and results between processes, and touches no content."""
+
+import asyncio
+import itertools
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from classifiers.media.results import Content, Heard, Seen
+from grox.errors import GroxError
+from grox.settings import Settings
+from workers.media.cache import ContentCache
+from workers.media.guard import Guard
+from workers.media.spool import Spool
+from workers.media.supervised import CannotStart, Supervised
+
+# Bounds the downloads at once, and the files on disk.
+_MOST_FILES = 16
+# The fetch process keeps its own deadline. This much later it counts as hung.
+_FETCH_GRACE_SECONDS = 30
+
+
+class MediaReader:
+    """Use as `async with`. Starts no process and makes no folder until there is something to read."""
+
+    def __init__(self, settings: Settings) -> None:
+        # A wrong entry is reported at start-up, not with the first picture.
+        Guard(settings.media_allow)
+
+        def process(name: str, settings: Settings, *, alone: bool = True) -> Supervised:
+            timeout = settings.media_timeout if alone else settings.media_fetch_timeout + _FETCH_GRACE_SECONDS
+            return Supervised(name, f"workers.media.services:{name}", settings, timeout=timeout, alone=alone)
+
+        self._fetch = process("fetch", settings, alone=False)
+        self._media = process("media", settings)
+        self._asr = process("asr", settings)
+        # While the image model cannot be loaded, text, hashes and speech are still read.
+        plain = settings.model_copy(update={"image_model": None})
+        self._plain_media = process("media", plain) if settings.image_model else self._media
+        self._cache = ContentCache()
+        self._room = asyncio.Semaphore(_MOST_FILES)
+        self._numbers = itertools.count()
+        self._spool: Spool | None = None
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await asyncio.gather(*(p.close() for p in {self._fetch, self._media, self._plain_media, self._asr}))
+        if self._spool:
+            self._spool.close()
+
+    async def read(self, url: str) -> Content:
+        """What could not be fetched or read is named in the result's problems, and not raised."""
+        async with self._room:
+            self._spool = self._spool or Spool()
+            # A system's cleaner of temporary files may have removed it.
+            self._spool.path.mkdir(0o700, exist_ok=True)
+            path = self._spool.path / str(next(self._numbers))
+            try:
+                digest = await self._fetch.call((url, path))
+                return await self._cache.get(digest, lambda: self._read(path))
+            except GroxError as error:
+                return Content(Seen(problems=(str(error),), final=False))
+            finally:
+                await asyncio.to_thread(path.unlink, missing_ok=True)
+
+    async def _read(self, path: Path) -> Content:
+        try:
+            seen = await self._look(path)
+        except GroxError as error:
+            return Content(Seen(problems=(str(error),), final=False))
+        try:
+            return Content(seen, await self._asr.call(path) if seen.has_sound else Heard())
+        except GroxError as error:
+            return Content(seen, Heard(problems=(str(error),), final=False))
+
+    async def _look(self, path: Path) -> Seen:
+        try:
+            seen: Seen = await self._media.call(path)
+        except CannotStart as error:
+            seen = await self._plain_media.call(path)
+            if seen.frames:
+                seen = replace(seen, problems=(*seen.problems, str(error)), final=False)
+        return seen

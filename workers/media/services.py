@@ -1,0 +1,73 @@
+"""What runs in the three processes. Each imports its libraries itself, after giving way to the engines."""
+
+import os
+import threading
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+from classifiers.media.results import Heard, Seen
+from grox.settings import Settings
+from workers.child_main import Handler
+
+# On a busy core this leaves media a quarter. Any nicer, and a stream of text would make recordings time out.
+NICENESS = 5
+# Models stop at this share of an item's time, so that what they have read is not lost with the process.
+_WORKING_SHARE = 0.8
+
+
+@asynccontextmanager
+async def fetch(settings: Settings) -> AsyncIterator[Handler]:
+    _give_way()
+    from workers.media.fetcher import Fetcher
+
+    fetcher = Fetcher(settings)
+    yield lambda request: fetcher.fetch(*request)
+
+
+@asynccontextmanager
+async def media(settings: Settings) -> AsyncIterator[Handler]:
+    """Runs without the image model if `settings` name none."""
+    _give_way()
+    from classifiers.media.safety import SafetyModel
+    from classifiers.media.sight import Sight
+
+    safety = SafetyModel(settings.image_model) if settings.image_model else None
+    sight = Sight(
+        max_seconds=settings.media_max_seconds, pictures=bool(settings.llm_url and settings.llm_vision)
+    )
+
+    async def look(path: Path) -> Seen:
+        return sight.look(path, safety, until=_until(settings))
+
+    yield look
+
+
+@asynccontextmanager
+async def asr(settings: Settings) -> AsyncIterator[Handler]:
+    _give_way()
+    from classifiers.media.speech import Hearing
+
+    hearing = Hearing(settings.asr_model, max_seconds=settings.media_max_seconds)
+
+    async def listen(path: Path) -> Heard:
+        return hearing.listen(path, until=_until(settings))
+
+    yield listen
+
+
+def _until(settings: Settings) -> float:
+    return time.monotonic() + _WORKING_SHARE * settings.media_timeout
+
+
+def _give_way() -> None:
+    os.nice(NICENESS)
+    os.environ["OPENCV_FOR_THREADS_NUM"] = "1"
+    # Libraries' progress bars would make a lock between processes, which a killed one leaks with a warning.
+    from tqdm import tqdm  # type: ignore[import-untyped]
+
+    tqdm.set_lock(threading.RLock())
+    # When memory runs out, Linux is to end a decoder and not an engine or the store.
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("800")
