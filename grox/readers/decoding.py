@@ -44,6 +44,7 @@ class Decoder:
         self._source = source
         self._encoding = encoding
         self._saw_utf8 = False
+        self._mixed = False
         self._western_lead = 0
         self._foreign = b""
         self._advice: str | None = None
@@ -113,13 +114,14 @@ class Decoder:
         if self._western_lead < 0:
             self._foreign = self._foreign or data[: data.rfind(b"\n") + 1]
             return text
-        return "\n".join(map(_as_western, text.split("\n")))
+        return "\n".join(map(self._as_western, text.split("\n")))
 
-
-def _as_western(line: str) -> str:
-    if _SURELY_UTF8.search(line):  # Files get joined.
-        return line
-    return line.encode("utf-8", "surrogateescape").decode("cp1252", "surrogateescape")
+    def _as_western(self, line: str) -> str:
+        # Files get joined, so some lines may be UTF-8 all the same.
+        if _SURELY_UTF8.search(line) or (self._mixed and not _SURROGATE.search(line)):
+            self._mixed = True
+            return line
+        return line.encode("utf-8", "surrogateescape").decode("cp1252", "surrogateescape")
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

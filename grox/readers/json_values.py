@@ -125,10 +125,13 @@ class JsonValues(JsonCursor):
                 value, end = _LENIENT.raw_decode(self._text, self._at)
                 break
             except json.JSONDecodeError as error:
+                reached = error.pos - self._at
                 if len(self._text) - self._at > MAX_RECORD_BYTES:
                     raise InputError(TOO_LONG) from None
                 if not (self._may_go_on(error) and self._more()):
-                    raise InputError(_cause(error)) from None
+                    # The second byte of a Shift JIS character can be a backslash.
+                    fault = self._decoder.fault(self._text[self._at : self._at + reached])
+                    raise InputError(fault or _cause(error)) from None
             except (ValueError, RecursionError) as error:
                 raise InputError(_cause(error)) from None
         record = self._text[self._at : end]

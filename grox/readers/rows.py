@@ -1,6 +1,7 @@
 """Makes a post of an everyday row: a table's, or a JSON object with names of its own."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from hashlib import blake2b
 from typing import Any
@@ -31,7 +32,7 @@ class Rows:
         if cells:
             self._readers |= dict.fromkeys(("ancestors", "quoted", "reposted"), _enclosed)
             self._readers |= {"text": text_of_cell, "parent_text": text_of_cell, "media": _media_cell}
-            self._readers["lang"] = lambda cell: None if is_blank(cell) else cell
+            self._readers["lang"] = _language
 
     def fields(self, row: Fields, columns: dict[str, str]) -> Fields:
         """The row in Grox's own schema, not yet validated."""
@@ -134,6 +135,14 @@ def _flag(value: Any) -> bool | None:
     return bool(number)
 
 
+def _language(cell: object) -> str | None:
+    """A code such as en or pt-BR. A name such as English is dropped, which leaves the text to show it."""
+    code = re.fullmatch(
+        r"([a-zA-Z]{2,3})([-_][\w-]{2,20})?\.?", unicodedata.normalize("NFKC", str(cell)[:40])
+    )
+    return code[1].lower() + (code[2] or "") if code and not is_blank(cell) else None
+
+
 def _enclosed(cell: object) -> Any:
     return loads(cell.encode()) if isinstance(cell, str) and cell.startswith(("[", "{")) else None
 
@@ -148,9 +157,7 @@ def _media(urls: Any, kind: str) -> list[Fields]:
     if is_blank(urls):
         return []
     if isinstance(urls, str):
-        urls = re.split(
-            r"""['"]?[\s,;|]+['"]?(?=https?://)""", re.sub(r"\s+", " ", urls[:20_000]).strip("[]'\" ")
-        )
+        urls = [url.strip("[]'\",;| \n") for url in re.split(r"""[\s,;|'"](?=https?://)""", urls)]
     return [
         {"type": media_type_of(str(url)) if kind == "media" else kind, "url": url}
         for url in (urls if isinstance(urls, list) else [urls])

@@ -1,12 +1,16 @@
 """Finds a table's header, and names the cells of the rows below it."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from grox.readers.columns import Naming
-from grox.readers.results import Entry, Refused
+from grox.readers.results import Entry, Refused, Skipped
+from grox.readers.values import number_of
 
 HEADER_ROWS = 30
+_TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 
 Cells = Sequence[Any]
 
@@ -46,12 +50,12 @@ def find_header(rows: Iterable[Cells], naming: Naming) -> Header | None:
 
 def entries_below(
     header: Header, rows: Iterable[tuple[str, Cells] | Refused], *, delimiter: str | None = None
-) -> Iterator[Entry | Refused]:
+) -> Iterator[Entry | Refused | Skipped]:
     """`delimiter` is given where a stray one could have shifted the cells."""
     names = header.names
     width = len(names)
     widths: tuple[int, ...] = ()
-    repeated = [name for name in dict.fromkeys(names) if names.count(name) > 1]
+    repeated = {name: names.index(name) for name, count in Counter(names).items() if count > 1}
     for row in rows:
         if isinstance(row, Refused):
             yield row
@@ -69,7 +73,18 @@ def entries_below(
             yield Refused(where, f"{cause}: put text that holds {delimiter!r} in double quotes")
             continue
         cells += [None] * (width - len(cells))
+        if width > 2 and _is_totals(cells):
+            yield Skipped("totals row")
+            continue
         named = dict(zip(names, cells, strict=False))
-        for name in repeated:
-            named[name] = cells[names.index(name)]
+        for name, first in repeated.items():
+            named[name] = cells[first]
         yield where, named
+
+
+def _is_totals(cells: Cells) -> bool:
+    """The word Total, then only sums and gaps."""
+    if not _TOTAL.fullmatch(str(cells[0] or cells[1])):
+        return False
+    rest = [cell for cell in cells if cell not in ("", None)][1:]
+    return 0 < len(rest) < len(cells) - 1 and all(number_of(cell) is not None for cell in rest)

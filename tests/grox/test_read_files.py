@@ -186,6 +186,32 @@ def test_another_code_page_is_refused_until_it_is_named():
     assert read(data, encoding="cp1251")[0].text == "Привет всем друзьям"
 
 
+def test_a_code_page_that_breaks_the_json_is_named_as_the_cause():
+    assert "--encoding" in read('{"id": "1", "text": "状況表です"}\n'.encode("cp932"))[0].cause
+
+
+def test_utf8_lines_after_windows_1252_ones_stay_utf8():
+    data = "café\n".encode("cp1252") + "café\nα\n".encode()
+    assert [post.text for post in read_records(Trickle(data, 5), format="text")] == ["café", "café", "α"]
+
+
+def test_a_totals_row_is_no_post():
+    post, totals = read("text,author,likes\nTotal,ann,3\nTotal,,3\n")
+    assert (post.text, totals.kind) == ("Total", "totals row")
+
+
+def test_a_language_cell_is_kept_only_if_it_is_a_code():
+    assert [cell("Language", value).lang for value in ("EN", "pt-BR", "English")] == ["en", "pt-BR", None]
+
+
+def test_several_media_addresses_in_a_cell():
+    post = cell("media_urls", "['https://a.test/1,2.jpg', 'https://a.test/b.mp3']")
+    assert [(m.type, m.url) for m in post.media] == [
+        ("image", "https://a.test/1,2.jpg"),
+        ("audio", "https://a.test/b.mp3"),
+    ]
+
+
 def test_prose_is_not_taken_for_a_table_or_for_json():
     lines = ["[news] hello, world", "call, text, or write", "one; two", '"quoted"']
     assert [post.text for post in read("\n".join(lines))] == lines

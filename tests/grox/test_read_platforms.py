@@ -174,6 +174,11 @@ def test_a_bad_post_on_a_page_loses_no_other():
         parse_record(page)
 
 
+def test_an_outsized_page_is_refused():
+    with pytest.raises(InputError, match="more than 5,000 posts"):
+        parse_record(PAGE | {"data": PAGE["data"] * 2501})
+
+
 def test_jetstream_events():
     (post,) = parse_record(event("create", "post", SKEET))
     assert (post.id, post.created_at, post.quoted_id) == (uri("a"), NOON, uri("q"))

@@ -4,6 +4,9 @@ from grox.errors import InputError
 from grox.readers.platforms import bluesky, mastodon, twitter, x
 from grox.readers.results import Fields, Skipped
 
+# Above any API's page. Each post may enclose a copy of the same long one, so size alone is no bound.
+MAX_PAGE_POSTS = 5000
+
 _PLATFORMS = {"Bluesky": bluesky, "Mastodon": mastodon, "Twitter": twitter, "X": x}
 # An object with none of these keys is no platform's.
 MARKERS: frozenset[str] = frozenset().union(*(platform.MARKERS for platform in _PLATFORMS.values()))
@@ -21,6 +24,8 @@ def unpack(record: Fields) -> list[Fields | Skipped | InputError] | None:
         except _MISSHAPEN as error:
             return [_refusal(name, error)]
         if readers is not None:
+            if len(readers) > MAX_PAGE_POSTS:
+                return [InputError(f"The {name} record holds more than {MAX_PAGE_POSTS:,} posts")]
             found: list[Fields | Skipped | InputError] = []
             for read in readers:
                 try:

@@ -3,7 +3,6 @@
 import html
 import re
 from functools import partial
-from typing import Any
 
 from grox.readers.json_values import loads
 from grox.readers.platforms.common import (
@@ -36,8 +35,8 @@ def unpack(record: Fields) -> Readers | None:
         return [partial(_status, loads(payload.encode()) if isinstance(payload, str) else payload)]
     if isinstance(record.get("descendants"), list) and "id" not in record:
         statuses = [*(record.get("ancestors") or ()), *record["descendants"]]
-        known = {str(status.get("id")): status for status in statuses if isinstance(status, dict)}
-        return [partial(_in_context, status, known) for status in statuses]
+        threads: dict[str, list[Fields]] = {}
+        return [partial(_in_context, status, threads) for status in statuses]
     account = record.get("account")
     has_account = isinstance(account, dict) and "acct" in account
     if "content" in record and (has_account or not _STATUS_KEYS.isdisjoint(record)):
@@ -76,17 +75,13 @@ def _status(status: Fields) -> Fields:
         "media": [_media(item) for item in status.get("media_attachments") or ()],
     }
     if status.get("in_reply_to_id"):
-        post["ancestors"] = [_parent(status)]
+        post["ancestors"] = [named_post(status["in_reply_to_id"], status.get("in_reply_to_account_id"))]
     if quote := status.get("quote"):
         # Other servers with this API put the status itself here.
         quoted = quote if "content" in quote else quote.get("quoted_status")
         post["quoted"] = _status(quoted) if quoted else None
         post["quoted_id"] = quoted["id"] if quoted else quote.get("quoted_status_id")
     return post
-
-
-def _parent(status: Fields) -> Fields:
-    return named_post(status["in_reply_to_id"], status.get("in_reply_to_account_id"))
 
 
 def _media(item: Fields) -> Fields:
@@ -96,12 +91,10 @@ def _media(item: Fields) -> Fields:
     return {"type": kind or media_type_of(url), "url": url, "alt": item.get("description")}
 
 
-def _in_context(status: Fields, known: dict[str, Any]) -> Fields:
-    """A status that names its whole thread, as far as the context shows it."""
-    thread: dict[str, Fields] = {}
-    below = status
-    while below.get("in_reply_to_id") and (key := str(below["in_reply_to_id"])) not in thread:
-        thread[key] = _parent(below)
-        below = known.get(key, {})
-    nearest = list(thread.values())
-    return _status(status) | {"ancestors": (nearest[:-1][:NEAREST_ANCESTORS] + nearest[-1:])[::-1]}
+def _in_context(status: Fields, threads: dict[str, list[Fields]]) -> Fields:
+    """A context lists parents before their replies, so each thread extends one that is in `threads`."""
+    post = _status(status)
+    if parent := post.get("ancestors"):
+        thread = threads.get(str(parent[0]["id"]), []) + parent
+        post["ancestors"] = threads[str(post["id"])] = thread[:1] + thread[1:][-NEAREST_ANCESTORS:]
+    return post
