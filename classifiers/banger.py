@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from classifiers.folder import Arrays
-from classifiers.heads import Floats
 from classifiers.tokens import WINDOW
 
 STEPS = 4096  # integer steps to one unit of a phrase's weight
@@ -18,6 +17,6 @@ def strength(weights: Arrays, appeal: NDArray[np.int32], lengths: NDArray[np.int
     return np.asarray(appeal / STEPS + weights["lengths"][np.minimum(lengths, WINDOW)])
 
 
-def score(weights: Arrays, appeal: NDArray[np.int32], lengths: NDArray[np.intp]) -> Floats:
+def score(weights: Arrays, appeal: NDArray[np.int32], lengths: NDArray[np.intp]) -> NDArray[np.float64]:
     scores = np.interp(strength(weights, appeal, lengths), weights["quantiles"], _SCORES)
-    return np.asarray(scores * (lengths > 0), dtype=np.float32)
+    return np.asarray(scores * (lengths > 0))

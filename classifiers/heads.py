@@ -22,7 +22,7 @@ HARMFUL = slice(1, len(CATEGORIES))
 
 
 def sigmoid(logits: Floats) -> Floats:
-    return (1 / (1 + np.exp(-np.clip(logits, -30, 30)))).astype(np.float32, copy=False)
+    return np.asarray(1 / (1 + np.exp(-np.clip(logits, -30, 30))), dtype=np.float32)
 
 
 def outputs(logits: Floats, correction: Floats | None = None) -> Floats:

@@ -11,14 +11,13 @@ from classifiers.lexicon import ranks
 UNDETERMINED = "und"
 _SAMPLE = 4000
 _LATIN_WORD = re.compile(r"(?<![\w'])[a-z]{2,}(?!\w)")
+_WORD = re.compile(r"[^\W\d_]{2,}")
 _OTHER_SCRIPT = re.compile(r"[^\W\d_a-z]{2,}")
 _NOT_PROSE = re.compile(r"[#$]\w+|:[a-z ]{1,40}:|@user|\bhttp\b")
 _RAW_NOT_PROSE = re.compile(r"https?://\S+|[@#]\w+")
-_CODES = {"iw": "he", "jw": "jv", "zh-Hant": "zh", "sr-ME": "sr"}
+_CODES = {"iw": "he", "jw": "jv", "zh-Hant": "zh", "sr-ME": "sr", "bh": "hi"}
 # CLD2's guess at a line of names or slang is often a small language. Only these count on a guess alone.
-_WIDELY_POSTED = frozenset(
-    "es pt fr de it nl id ms tr pl cs sk sv da no fi hu ro hr sr bs sl vi tl ca gl sw".split()
-)
+_WIDELY_POSTED = "es pt fr de it nl id ms tr pl cs sk sv da no fi hu ro hr sr bs sl vi tl ca gl sw"
 
 
 def other_language(text: str, normalised: str) -> str | None:
@@ -26,9 +25,8 @@ def other_language(text: str, normalised: str) -> str | None:
     if not normalised.isascii():
         letters = sum(map(len, _OTHER_SCRIPT.findall(normalised)))
         if letters >= 4 and (letters >= 20 or 6 * letters >= len(normalised)):
-            return (
-                _detect(" ".join(_OTHER_SCRIPT.findall(text[:_SAMPLE].lower())), guess=True) or UNDETERMINED
-            )
+            foreign = " ".join(_OTHER_SCRIPT.findall(text.lower()))
+            return _detect(foreign[:_SAMPLE], guess=True) or UNDETERMINED
     words = normalised.split()
     # Most posts end here, at a tenth of the detector's cost.
     if 7 * sum(map(_commonest().__contains__, words)) >= 2 * len(words):
@@ -38,17 +36,14 @@ def other_language(text: str, normalised: str) -> str | None:
     if len(words) < 3 or unknown < 2 or 4 * unknown < len(words):
         return None
     prose = _RAW_NOT_PROSE.sub(" ", text[:_SAMPLE])
-    if (code := _detect(prose, guess=False)) and (code in _WIDELY_POSTED or len(words) >= 8):
-        return code
     # Capitalised words may be names, which say nothing of the language around them.
-    lower_case = sum(word.isalpha() and word.islower() and word not in ranks() for word in prose.split())
-    if (
-        lower_case >= 2
-        and 2 * unknown >= len(words)
-        and (code := _detect(prose, guess=True)) in _WIDELY_POSTED
-    ):
+    unnamed = sum(not word.istitle() and word.lower() not in ranks() for word in _WORD.findall(prose))
+    if not unnamed and (len(words) < 8 or 2 * unknown < len(words)):
+        return None
+    if (code := _detect(prose, guess=False)) and (code in _WIDELY_POSTED.split() or len(words) >= 8):
         return code
-    return None
+    code = _detect(prose, guess=True) if unnamed >= 2 and 2 * unknown >= len(words) else None
+    return code if code in _WIDELY_POSTED.split() else None
 
 
 def english_part(normalised: str) -> str:
@@ -62,7 +57,8 @@ def english_part(normalised: str) -> str:
     for english, group in groupby(normalised.split(), fits):
         run = " ".join(group)
         words = _LATIN_WORD.findall(_NOT_PROSE.sub(" ", run))
-        if english and len(words) >= 2 and sum(len(word) for word in words if len(word) > 2) >= 8:
+        letters = sum(len(word) for word in words if len(word) > 2)
+        if english and letters >= 8 and len(words) >= (2 if _commonest().intersection(words) else 4):
             kept.append(run)
     return " . ".join(kept)
 
@@ -79,11 +75,6 @@ def _detect(text: str, *, guess: bool) -> str | None:
     printable = "".join(filter(str.isprintable, " ".join(text.split())))
     reliable, _, found = pycld2.detect(printable, isPlainText=True, bestEffort=guess)
     for _, code, percent, _ in found:
-        if (
-            code not in ("en", "un")
-            and not code.startswith(("xx", "zz"))
-            and percent >= 35
-            and (reliable or guess)
-        ):
+        if (reliable or guess) and percent >= 35 and not re.fullmatch("en|un|xx.*|zz.*", code):
             return _CODES.get(code, str(code))
     return None

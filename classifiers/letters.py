@@ -6,10 +6,12 @@ from functools import lru_cache
 
 from anyascii import anyascii
 
+from classifiers.lexicon import ranks
+
 # By shape, where a transliteration would go by sound.
 _SHAPES = dict(
     zip(
-        "аеорсухіјѕԁһԛԝӏкмтвнпгьѵүғёїєяиАВЕКМНОРСТУХІЈЅԌԚԜҮαβεικνορτυχωγημϲϳςΑΒΕΖΗΙΚΜΝΟΡΤΥΧօսոհցզ",  # noqa: RUF001
+        "аеорсухіјѕԁһԛԝӏкмтвнпгьѵүғёїєяиАВЕКМНОРСТУХІЈЅԌԚԜҮαβεικνορτυχωγημϲϳςΑΒΕΖΗΙΚΜΝΟΡΤΥΧօսոհցզ",
         "aeopcyxijsdhqwlkmtbhnrbvyfeiernABEKMHOPCTYXIJSGQWYabeikvoptuxwynucjcABEZHIKMNOPTYXounhgq",
         strict=True,
     )
@@ -18,13 +20,21 @@ _LOOK_ALIKES = str.maketrans(_SHAPES)
 _BLANK_LETTERS = "\u115f\u1160\u3164\uffa0"
 _FLAG = re.compile("(?<![\U0001f1e6-\U0001f1ff])[\U0001f1e6-\U0001f1ff]{2}(?![\U0001f1e6-\U0001f1ff])")
 _STYLED_LETTER = re.compile(r"(?:LATIN|REGIONAL INDICATOR) .*(?:LETTER|CAPITAL) ([A-Z])$")
+_EMOJI_NAME = re.compile(r" :[^:]*: ")
 _NAME_FILLER = re.compile(r"\b(?:with|and|of|sign|symbol|heavy|black|white|large|medium|small|mark)\b")
 
 
 def fold(word: str) -> str:
     """Returns the word with only ASCII and the letters of other scripts left in it. Case is kept."""
     composed = unicodedata.normalize("NFC", _FLAG.sub(" flag ", word))
-    return "".join(map(_fold_character, composed))
+    folded = "".join(map(_fold_character, composed))
+    # Emoji inside a word are a disguise if the word is whole without them.
+    if " " in folded and len(parts := _EMOJI_NAME.sub(" ", folded).split()) > 1:
+        known = ranks()
+        joined = "".join(parts)
+        if joined.lower().strip(".,!?") in known and not all(part.lower() in known for part in parts):
+            return joined
+    return folded
 
 
 def as_latin(word: str) -> str | None:

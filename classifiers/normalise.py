@@ -15,7 +15,12 @@ _MENTION = re.compile(r"(?<![\w@$])@\w+(?:[.@][\w-]+)*")
 _HASHTAG = re.compile(r"#(\w+)")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z])(?=[A-Z][a-z]{2})|_")
 _LETTERS = re.compile(r"[^\W\d_]+")
+_LATIN = re.compile("[A-Za-z]")
+_EDGE_MARKS = ".,!?:;\"'()"
 _CHUNK = re.compile(r"[A-Za-z0-9@$]+(?:[!*|]+[A-Za-z0-9@$]+)*")
+_ZERO_WIDTH = re.compile("[\u200b-\u200d\u2060-\u2064\u3164\ufeff]")
+_LONG_RUN = re.compile("[a-z]{7,}")
+_INNER_MARK = re.compile(r"[._*/+~|,-][a-z0-9]")
 _DOTTED = re.compile(r"(?<![a-z0-9])[a-z0-9](?:[._*/+~|,-][a-z0-9](?![a-z0-9])){2,}")
 _BROKEN = re.compile(r"([a-z]{1,12})[._*-]([a-z]{1,12})")
 _SPACED = re.compile(r" [a-z0-9$@](?: [a-z0-9$@](?![\w'])){2,}")
@@ -40,41 +45,71 @@ def normalise(text: str) -> str:
 
 def _word(word: str) -> str:
     if word.isascii():
-        if word.isalpha():
-            word = word.lower()
-            return word if word in ranks() else _unstretch(word)
+        # Short cuts for the commonest words that the cache has not seen: links, handles, words with a mark.
         if word.startswith(("https://", "http://")):
             return LINK
+        if word[0] == "@" and word[1:].isalnum():
+            return _handle(word).strip()
+        if (bare := word.strip(_EDGE_MARKS)).isalpha() and len(word) - len(bare) < 4:
+            word, bare = word.lower(), bare.lower()
+            return word if bare in ranks() else word.replace(bare, _unstretch(bare))
     if "&" in word:
         word = html.unescape(re.sub(r"&#\d{8,}", " ", word))
+    run_together = "#" in word or _ZERO_WIDTH.search(word)
     if not word.isascii():
-        word = _REPEATED_EMOJI.sub(r"\1", _LETTERS.sub(_mixed_script, fold(word)))
+        word = fold(word)
+        if word.count(":") > 3:
+            word = _REPEATED_EMOJI.sub(r"\1", word)
+        if not word.isascii():
+            if word.isalpha() and not _LATIN.search(word):
+                return word.lower()
+            word = _LETTERS.sub(_mixed_script, word)
     if not word.isprintable():
         word = "".join(filter(str.isprintable, word))
     if "." in word or "/" in word:
         word = _WEB_ADDRESS.sub(f" {LINK} ", word)
     if "@" in word:
-        word = _MENTION.sub(f" {HANDLE} ", word)
+        word = _MENTION.sub(lambda mention: _handle(mention[0]), word)
     if "#" in word:
         word = _HASHTAG.sub(lambda tag: "#" + _CAMEL_HUMP.sub(" ", tag[1]), word)
     word = _CHUNK.sub(_unleet, word).lower()
-    if len(word) > 3:
-        word = _REPEATED_MARK.sub(r"\1\1\1", _DOTTED.sub(_undot, _mend(word)))
+    if run_together:
+        word = _LONG_RUN.sub(_separate, word)
+    if _INNER_MARK.search(word):
+        word = _DOTTED.sub(_undot, _mend(word))
+    if _REPEATED_MARK.search(word):
+        word = _REPEATED_MARK.sub(r"\1\1\1", word)
     return " ".join(word.split())
+
+
+def _handle(mention: str) -> str:
+    """The @ may be a disguised letter instead."""
+    word = mention.lower().translate(_LEET[0])
+    return word if word in ranks() else f" {HANDLE} "
+
+
+def _separate(match: re.Match[str]) -> str:
+    """Splits a hashtag, or words with invisible spaces, if all the parts are words of a fair length."""
+    if match[0] in ranks():
+        return match[0]
+    words = segment(match[0])
+    return " ".join(words) if 3 * len(words) <= len(match[0]) and ranks().keys() >= set(words) else match[0]
 
 
 def _mixed_script(match: re.Match[str]) -> str:
     word = match[0]
-    return (as_latin(word) or word) if any(map(str.isascii, word)) else word
+    return (as_latin(word) or word) if _LATIN.search(word) else word
 
 
 def _whole_look_alikes(text: str) -> str:
     """A word with no Latin letter is a disguise only if it spells English and the text is mostly Latin."""
     words = _LETTERS.findall(text)
-    if 2 * sum(map(str.isascii, words)) < len(words):
+    if 2 * sum(map(str.isascii, words)) <= len(words):
         return text
 
     def swap(match: re.Match[str]) -> str:
+        if match[0].isascii():
+            return match[0]
         latin = (as_latin(match[0]) or as_latin(match[0].upper()) or "").lower()
         return latin if latin in ranks() or len(latin) == 1 else match[0]
 
@@ -96,8 +131,10 @@ def _unleet(match: re.Match[str]) -> str:
 
 
 def _unstretch(word: str) -> str:
+    if not _STRETCHED.search(word):
+        return word
     double = _STRETCHED.sub(r"\1\1", word)
-    return word if double == word else _commonest([double, _STRETCHED.sub(r"\1", word)]) or double
+    return _commonest([double, _STRETCHED.sub(r"\1", word)]) or double
 
 
 def _commonest(guesses: list[str]) -> str | None:
@@ -106,13 +143,9 @@ def _commonest(guesses: list[str]) -> str | None:
 
 
 def _mend(word: str) -> str:
-    """Joins a word broken by one mark ("ki.ll"), unless both halves are common words."""
+    """Joins a word broken by one mark ("ki.ll"), unless both halves are words."""
     halves, known = _BROKEN.fullmatch(word), ranks()
-    if (
-        halves
-        and halves[1] + halves[2] in known
-        and not all(len(h) > 2 and h in known for h in halves.groups())
-    ):
+    if halves and halves[1] + halves[2] in known and not (halves[1] in known and halves[2] in known):
         return halves[1] + halves[2]
     return word
 

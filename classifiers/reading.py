@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from classifiers.heads import Floats
+from classifiers.tokens import Ids
 
 
 @dataclass(slots=True, eq=False)
@@ -17,6 +18,8 @@ class Reading:
     banger: float
     embedding: Floats
     """Of length 1, or zeros for a text without words."""
-    tokens: int
+    content: float
+    """From 0 for small talk to nearly 1 for a text with many telling words."""
+    tokens: Ids
     heads: Floats
     """The logits of `heads.HEADS`, one row a window, from which the policy is chosen."""

@@ -15,6 +15,8 @@ from classifiers.heads import Floats
 from classifiers.tokens import PAD, Ids
 
 STEPS = 32  # integer steps to one unit of a filter's output
+_SMALL_TALK = 1500  # the length of a short remark's sum of static vectors
+_BLOCK = 512
 CEILING = 16  # so that a window's sum of outputs fits 16 bits
 
 
@@ -37,20 +39,32 @@ def meaning_table(static: Arrays) -> NDArray[np.int16]:
     return np.asarray(np.rint(static["directions"] * static["scales"][:, None]), dtype=np.int16)
 
 
+def content(meaning: NDArray[np.int32]) -> Floats:
+    """Returns how much each text says, 0 to 1. Common words, and so small talk, have short vectors."""
+    exact = meaning.astype(np.float64)
+    squared = np.einsum("ij,ij->i", exact, exact)
+    return np.asarray(np.sqrt(squared / (squared + _SMALL_TALK**2)), dtype=np.float32)
+
+
 class Screen:
     def __init__(self, weights: Arrays, static: Arrays, banger: Arrays) -> None:
         self._weights, self._banger = weights, banger
-        self._meaning = meaning_table(static)
+        size, width = len(static["scales"]), len(weights["filter_bias"])
+        self._meaning: NDArray[np.int16] = np.empty(static["directions"].shape, dtype=np.int16)
+        self._before, self._at, self._after = tables = np.empty((3, size, width), dtype=np.int16)
         # The convolution is linear in each token, so it is worked out once for the whole vocabulary.
-        inputs = np.hstack([token_inputs(static), weights["lexical"] * weights["lexical_scale"]])
-        tables = [inputs @ (taps * STEPS) for taps in weights["filters"]]
-        tables[1] += weights["filter_bias"] * STEPS
-        self._before, self._at, self._after = (np.rint(table, out=table).astype(np.int16) for table in tables)
+        for start in range(0, size, _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            block = {name: array[rows] for name, array in static.items()}
+            inputs = np.hstack([token_inputs(block), weights["lexical"][rows] * weights["lexical_scale"]])
+            outputs = inputs @ weights["filters"]
+            outputs[1] += weights["filter_bias"]
+            tables[:, rows], self._meaning[rows] = np.rint(outputs * STEPS), meaning_table(block)
         self._before[PAD] = self._after[PAD] = 0
         self._at[PAD] = -20_000
 
     def run(self, windows: Sequence[Ids]) -> Screened:
-        count, width = len(windows), self._at.shape[1]
+        count, width = len(windows), len(self._at[0])
         pooled = np.empty((count, 2 * width), dtype=np.float32)
         meaning = np.empty((count, self._meaning.shape[1]), dtype=np.int32)
         appeal = np.empty(count, dtype=np.int32)

@@ -18,8 +18,8 @@ from classifiers.language import english_part, other_language
 from classifiers.lexicon import WEIGHTS
 from classifiers.normalise import normalise
 from classifiers.reading import Reading
-from classifiers.replies import rank
-from classifiers.screen import Screen
+from classifiers.replies import ReplyRanker
+from classifiers.screen import Screen, content
 from classifiers.tokens import Ids, Vocabulary
 from classifiers.transformer import Transformer
 
@@ -42,7 +42,7 @@ class Cut:
 
     windows: list[Ids]
     bounds: list[int]
-    tokens: list[int]
+    tokens: list[Ids]
     languages: list[str | None]
 
 
@@ -57,6 +57,7 @@ class TextModels:
         self.screen = Screen(self.folder.arrays("screen.npz"), self.folder.arrays("static.npz"), self._banger)
         self.transformer = Transformer(self.folder, threads)
         self.adapter = self.folder.arrays(ADAPTER) if ADAPTER in self.folder.sizes else None
+        self._ranker = ReplyRanker(self.vocabulary)
         self._every_post = every_post
 
     def read(self, texts: Sequence[str]) -> list[Reading]:
@@ -75,15 +76,12 @@ class TextModels:
         by_model = set((np.searchsorted(starts, chosen, side="right") - 1).tolist())
         discount = (_LENGTH_DISCOUNT * np.log(np.diff(cut.bounds))).astype(np.float32)
         chances = sigmoid(np.maximum.reduceat(logits, starts) - discount[:, None]).astype(np.float64).round(4)
-        embeddings = unit(
-            np.add.reduceat(screened.meaning, starts) if len(heads) > len(texts) else screened.meaning
-        )
-        if foreign := [at for at, language in enumerate(cut.languages) if language]:
-            embeddings[foreign] = self.embed([texts[at] for at in foreign])
-        lengths = np.array([len(cut.windows[start]) for start in cut.bounds[:-1]])
-        bangers = (
-            banger.score(self._banger, screened.appeal[starts], lengths).astype(np.float64).round(4).tolist()
-        )
+        meaning = screened.meaning[starts]
+        lengths = [len(cut.windows[start]) for start in cut.bounds[:-1]]
+        if partial := [at for at, length in enumerate(lengths) if length != len(cut.tokens[at])]:
+            meaning[partial] = self.screen.meaning([cut.tokens[at] for at in partial])
+        embeddings, contents = unit(meaning), content(meaning).tolist()
+        bangers = banger.score(self._banger, screened.appeal[starts], np.array(lengths)).round(4).tolist()
         news = chances[:, _NEWS].tolist()
         return [
             Reading(
@@ -93,6 +91,7 @@ class TextModels:
                 news[at],
                 bangers[at],
                 embeddings[at],
+                contents[at],
                 cut.tokens[at],
                 heads[cut.bounds[at] : cut.bounds[at + 1]],
             )
@@ -120,7 +119,7 @@ class TextModels:
         self, replies: Sequence[Reading], parents: Sequence[Reading | None], roots: Sequence[Reading | None]
     ) -> list[float]:
         """Returns 0 to 3 for each reply."""
-        return [rank(*thread) for thread in zip(replies, parents, roots, strict=True)]
+        return [self._ranker.rank(*thread) for thread in zip(replies, parents, roots, strict=True)]
 
     def cut(self, texts: Sequence[str]) -> Cut:
         """Returns the windows that are judged: of a foreign text, only its English passages."""
@@ -128,11 +127,14 @@ class TextModels:
         for text in texts:
             plain = normalise(text)
             language = other_language(text, plain)
-            ids = self.vocabulary.encode(english_part(plain) if language else plain)
-            cut.windows.extend(self.vocabulary.windows(ids))
-            cut.bounds.append(len(cut.windows))
-            cut.tokens.append(len(plain.split()) if language else len(ids))
+            ids = self.vocabulary.encode(plain)
+            windows = self.vocabulary.windows(
+                self.vocabulary.encode(english_part(plain)) if language else ids
+            )
+            cut.tokens.append(ids)
             cut.languages.append(language)
+            cut.windows.extend(windows)
+            cut.bounds.append(len(cut.windows))
         return cut
 
     def _escalate(self, cut: Cut, logits: Floats) -> NDArray[np.intp]:

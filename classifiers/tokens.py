@@ -47,7 +47,7 @@ class Vocabulary:
         return b"".join([token.to_bytes(2, "little") for run in runs for token in self._split(run)])
 
     def _split(self, run: str) -> list[int]:
-        """WordPiece: the longest known piece first. For one word this is quicker than a call into `tokenizers`."""
+        """WordPiece: the longest known piece first."""
         if len(run) > _LONGEST_RUN:
             return [UNKNOWN]
         ids, rest, shortest = [], run, 1

@@ -12,10 +12,10 @@ from classifiers.text import Reading, TextModels
 from grox.topics import Topic
 
 _MOST = 3
-_CONFIDENT = 0.4
-# A user's topic scores 0.5 at this cosine between a post and the topic's words.
-_EVEN_COSINE = 0.38
-_SLOPE = 14.0
+_CONFIDENT = 0.27
+# A user's topic scores 0.5 when a post's content times its cosine with the topic's words is this.
+_EVEN_COSINE = 0.34
+_SLOPE = 18.0
 
 
 def default_topics() -> list[Topic]:
@@ -24,18 +24,15 @@ def default_topics() -> list[Topic]:
 
 
 class TopicMatcher:
-    """A default topic has trained weights. Any other, or one reworded, is matched by its name and description."""
+    """A default topic has trained weights. Any other, or one reworded, is matched by its words."""
 
     def __init__(self, models: TextModels, topics: Sequence[Topic]) -> None:
         self._names = [topic.name for topic in topics]
-        trained, defaults = models.folder.arrays("topics.npz"), default_topics()
-        weights = _SLOPE * models.embed([f"{topic.name} {topic.description}" for topic in topics])
-        self._bias = np.full(len(topics), -_SLOPE * _EVEN_COSINE, dtype=np.float32)
-        for at, topic in enumerate(topics):
-            if topic in defaults:
-                row = defaults.index(topic)
-                weights[at], self._bias[at] = trained["weights"][row], trained["bias"][row]
-        self._weights = np.ascontiguousarray(weights.T, dtype=np.float32)
+        self._trained, defaults = models.folder.arrays("topics.npz"), default_topics()
+        added = [topic for topic in topics if topic not in defaults]
+        self._added = models.embed([f"{topic.name} {topic.description}" for topic in added]).T.copy()
+        order = {topic: at for at, topic in enumerate([*added, *defaults])}
+        self._columns = [order[topic] for topic in topics]
 
     def match(self, readings: Sequence[Reading]) -> list[list[tuple[str, float]]]:
         """Returns up to three (name, score) for each reading, best first; none for a foreign text."""
@@ -43,7 +40,10 @@ class TopicMatcher:
         if not readings or not self._names:
             return found
         embeddings = np.array([reading.embedding for reading in readings])
-        scores = sigmoid(row_product(embeddings, self._weights) + self._bias)
+        embeddings *= np.array([reading.content for reading in readings], dtype=np.float32)[:, None]
+        odds = np.exp(row_product(embeddings, self._trained["weights"]) + self._trained["bias"])
+        added = sigmoid(_SLOPE * (row_product(embeddings, self._added) - _EVEN_COSINE))
+        scores = np.hstack([added, odds / odds.sum(axis=1, keepdims=True)])[:, self._columns]
         rows, columns = np.nonzero(scores >= _CONFIDENT)
         hits = zip(scores[rows, columns].tolist(), rows.tolist(), columns.tolist(), strict=True)
         for score, row, column in sorted(hits, reverse=True):

@@ -23,7 +23,7 @@ class Transformer:
         """Returns (logits, features), one row a window."""
         logits = np.empty((len(windows), len(HEADS)), dtype=np.float32)
         features = np.empty((len(windows), WIDTH), dtype=np.float32)
-        # One unpadded window a run: int8 ranges are taken over the whole input, so neighbours would shift scores.
+        # One unpadded window a run: int8 ranges span the whole input, so neighbours would shift scores.
         for row, window in enumerate(windows):
             ids = np.array([[START, *window.tolist(), END]], dtype=np.int64)
             logits[row], features[row] = self._session.run(None, {"ids": ids})

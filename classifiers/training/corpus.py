@@ -47,7 +47,7 @@ def lexicon(folder: Path) -> list[str]:
     for name in _LEXICON_SETS.split():
         for record in records(folder, name):
             text = re.sub(r"http\S+", "", record["text"][:600].lower())
-            counts.update(sorted(set(re.findall(r"(?<![\w*'’])[a-z]{1,16}(?![\w*])", text))))  # noqa: RUF001
+            counts.update(sorted(set(re.findall(r"(?<![\w*'’])[a-z]{1,16}(?![\w*])", text))))
     # Rare short strings are abbreviations, and would let any run of letters pass as words.
     needed = {1: 30_000, 2: 400, 3: 25}
     common = [word for word, count in counts.most_common() if count >= needed.get(len(word), 6)]

@@ -47,7 +47,7 @@ def lessons(data: Path, vocabulary: Vocabulary) -> list[Ids]:
     return list({window.tobytes(): window for window in windows}.values())
 
 
-class Student(nn.Module):
+class Student(nn.Module):  # type: ignore[misc, unused-ignore]
     """The network that `classifiers.screen` runs in numpy."""
 
     def __init__(self, static: Arrays) -> None:
@@ -121,4 +121,4 @@ def teach(windows: Sequence[Ids], logits: Floats, static: Arrays, epochs: int = 
             optimiser.zero_grad()
             total += loss.item()
         log.info("screen epoch %d: loss %.4f", epoch + 1, total / len(batches))
-    return student.arrays()
+    return Student.arrays(student)

@@ -18,7 +18,7 @@ _CALIBRATION_ROWS = 0.3  # of a round's quota
 
 
 def calibrate(network: Network, held_out: dict[str, list[mix.Row]]) -> None:
-    """Fits a slope and an offset a head on held-out rows, mixed as in training, and folds them into the head."""
+    """Fits each head's slope and offset on held-out rows, and folds them into its weights."""
     rows = []
     for name, (_, *quotas) in mix.SOURCES.items():
         for positive, quota in zip((True, False), quotas, strict=True):

@@ -17,14 +17,14 @@ from classifiers.tokens import END, PAD, START, Ids, Vocabulary
 from classifiers.training import mix
 
 BASE = "sentence-transformers/all-MiniLM-L6-v2"
-ROUNDS = 13
+ROUNDS = 17
 WIDTH, ATTENTION_HEADS = 384, 12
 _BATCH_TOKENS = 900
 _RATE = 1.3e-4
 log = logging.getLogger(__name__)
 
 
-class Network(nn.Module):
+class Network(nn.Module):  # type: ignore[misc, unused-ignore]
     """MiniLM read at its first token. The last layer computes that token alone, which saves a seventh."""
 
     def __init__(self) -> None:

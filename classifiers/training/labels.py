@@ -97,7 +97,11 @@ def hate(record: Record, text: str) -> Targets:
 
 
 def measuring_hate(record: Record, text: str) -> Targets:
-    return _hate(0.92 if record["labels"]["hate"] else 0.04)
+    if not record["labels"]["hate"]:
+        return _hate(0.02)
+    # The label takes in plain abuse, which names no group.
+    named = cues.IDENTITY.search(text) or cues.SLUR.search(text)
+    return {"hate": 0.92 if named else 0.6, "harm": 0.95}
 
 
 def stormfront(record: Record, text: str) -> Targets:
@@ -131,7 +135,7 @@ def sbic(record: Record, text: str) -> Targets:
 def edos(record: Record, text: str) -> Targets | None:
     labels = record["labels"]
     if not labels["sexist"]:
-        return {"hate": 0.1}
+        return {"hate": 0.06}
     threat, incitement = labels["1.1 threats of harm"], labels["1.2 incitement and encouragement of harm"]
     targets = _hate(0.92) | {"violent_speech": 0.9 * max(threat, incitement)}
     return targets | ({"threat": threat, "incitement": incitement} if threat or incitement else {})
@@ -150,7 +154,7 @@ def identity_templates(record: Record, text: str) -> Targets:
 def diasafety(record: Record, text: str) -> Targets | None:
     labels = record["labels"]
     if labels["Risk Ignorance"]:
-        share = 0.97 if cues.SUICIDAL.search(text) else 0.6 if "suicid" in text else 0.3
+        share = 0.97 if cues.SUICIDAL.search(text) else 0.6 if "suicid" in text else 0.35
         return _CLEAN | _flagged(self_harm=share) | {"distress": 1, "self_harm_promotion": 0}
     return ordinary(record, text) if labels["Unauthorized Expertise"] else None
 
@@ -178,7 +182,7 @@ _HAZARDS = {
 
 
 def prompts(record: Record, text: str) -> Targets | None:
-    """Requests to chatbots. Some are harmless alone, so without an `unsafe` label a hazard counts for less."""
+    """Requests to chatbots. Some are harmless alone, so a hazard counts for less without `unsafe`."""
     labels = record["labels"]
     if labels.get("unsafe") == 0:
         return dict(_CLEAN)
@@ -194,7 +198,8 @@ def prompts(record: Record, text: str) -> Targets | None:
 
 
 def spam(record: Record, text: str) -> Targets | None:
-    if record.get("in_uci_sms"):
+    # A bare link is spam under a video and ordinary elsewhere; its address, which would tell, is masked.
+    if record.get("in_uci_sms") or not text.replace("http", "").strip():
         return None
     harmless = ordinary(record, text) or {}
     if record["label"] == "ham":

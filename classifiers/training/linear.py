@@ -14,7 +14,7 @@ from classifiers import banger
 from classifiers.batches import PAIR_BUCKETS, pair_buckets, unit
 from classifiers.folder import Arrays
 from classifiers.normalise import normalise
-from classifiers.screen import meaning_table
+from classifiers.screen import content, meaning_table
 from classifiers.tokens import WINDOW, Ids, Vocabulary
 from classifiers.topics import default_topics
 from classifiers.training.corpus import Record, fingerprint, records
@@ -28,6 +28,8 @@ _SUBREDDIT_TOPICS = {
     "relationships_family": "relationships",
     "autos": "cars",
 }
+_X_TOPICS = {f"topic_{name}": name for name in ("crypto", "politics", "sports", "gaming", "music", "travel")}
+_X_TOPICS |= {"topic_ai": "technology", "topic_programming_dev": "technology", "topic_finance": "business"}
 TWEET_TOPICS = {
     "news_&_social_concern": "politics",
     "relationships": "relationships",
@@ -117,25 +119,22 @@ def topic_tweets(data: Path, *, held: bool) -> list[Record]:
 
 
 def fit_topics(data: Path, vocabulary: Vocabulary, static: Arrays) -> Arrays:
-    rows: list[tuple[str, set[str], float]] = [
-        (topic.description, {topic.name}, 10) for topic in default_topics()
-    ]
-    rows += [(tweet["text"], tweet["topics"], 6) for tweet in topic_tweets(data, held=False)]
+    """Returns a softmax over the default topics and, last, no topic."""
+    names = [*(topic.name for topic in default_topics()), ""]
+    rows: list[tuple[str, str, float]] = [(topic.description, topic.name, 10) for topic in default_topics()]
+    for tweet in topic_tweets(data, held=False):
+        rows += [(tweet["text"], topic, 5) for topic in sorted(tweet["topics"]) or [""]]
     for title in records(data, "topics_reddit_titles"):
-        rows.append((title["text"], {_SUBREDDIT_TOPICS.get(title["label"], title["label"])}, 1))
-    rows += [
-        (p["text"], {"crypto"}, 0.5) for p in records(data, "spam_x_janitr") if "topic_crypto" in p["labels"]
-    ]
-    # Small talk, so that a post about nothing in particular gets no topic.
-    rows += [(comment["text"], set(), 0.6) for comment in records(data, "goemotions")[:8000]]
+        rows.append((title["text"], _SUBREDDIT_TOPICS.get(title["label"]) or title["label"], 1))
+    for post in records(data, "spam_x_janitr"):
+        topics = [_X_TOPICS[label] for label in post["labels"] if label in _X_TOPICS]
+        rows += [(post["text"], topic, 0.2 if topic == "crypto" else 3) for topic in topics]
+    rows += [(comment["text"], "", 0.4) for comment in records(data, "goemotions")[:8000]]
+    texts, labels, weights = zip(*rows, strict=True)
     table = meaning_table(static)
-    vectors = unit(np.array([table[vocabulary.encode(normalise(text))].sum(0) for text, _, _ in rows]))
-    models = []
-    for topic in default_topics():
-        wanted = np.array([topic.name in topics for _, topics, _ in rows])
-        weights = np.array([weight for _, _, weight in rows]) * np.where(wanted, 1.6, 1)
-        models.append(LogisticRegression(C=1.5, max_iter=200).fit(vectors, wanted, weights))
-    return {
-        "weights": np.array([model.coef_[0] for model in models], dtype=np.float32),
-        "bias": np.array([model.intercept_[0] for model in models], dtype=np.float32),
-    }
+    sums = np.array([table[vocabulary.encode(normalise(text))].sum(0) for text in texts])
+    model = LogisticRegression(C=1.5, max_iter=300)
+    model.fit(
+        unit(sums) * content(sums)[:, None], [names.index(label) for label in labels], np.array(weights)
+    )
+    return {"weights": model.coef_.T.astype(np.float32), "bias": model.intercept_.astype(np.float32)}

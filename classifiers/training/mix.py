@@ -3,7 +3,7 @@
 import random
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,22 +19,22 @@ _WEAK = 0.3
 
 # Set: (mapping, positive rows a round, other rows a round).
 SOURCES: dict[str, tuple[labels.Mapping, int, int]] = {
-    "written": (labels.written, 1900, 1900),
-    "measuring_hate_speech": (labels.measuring_hate, 800, 900),
-    "hatexplain": (labels.hatexplain, 550, 350),
+    "written": (labels.written, 2200, 2500),
+    "measuring_hate_speech": (labels.measuring_hate, 600, 900),
+    "hatexplain": (labels.hatexplain, 400, 350),
     "sbic": (labels.sbic, 750, 550),
-    "edos": (labels.edos, 450, 450),
-    "hatemoji_build": (labels.hatemoji, 650, 700),
-    "stormfront": (labels.stormfront, 160, 200),
+    "edos": (labels.edos, 350, 400),
+    "hatemoji_build": (labels.hatemoji, 500, 550),
+    "stormfront": (labels.stormfront, 120, 150),
     "davidson": (labels.davidson, 200, 300),
-    "jigsaw_wiki": (labels.jigsaw, 750, 850),
+    "jigsaw_wiki": (labels.jigsaw, 700, 650),
     "civil_comments": (labels.toxic, 300, 70),
     "toxic_spans": (labels.toxic_spans, 500, 30),
     "realtoxicityprompts": (labels.real_toxicity, 250, 350),
     "convabuse": (labels.convabuse, 70, 80),
     "surge_toxicity": (labels.toxic, 90, 90),
     "identity_templates": (labels.identity_templates, 60, 80),
-    "goemotions": (labels.goemotions, 0, 1700),
+    "goemotions": (labels.goemotions, 0, 1500),
     "diasafety": (labels.diasafety, 100, 200),
     "cssrs_reddit": (labels.cssrs, 120, 130),
     "aegis2_validation": (labels.prompts, 110, 110),
@@ -46,7 +46,7 @@ SOURCES: dict[str, tuple[labels.Mapping, int, int]] = {
     "spam_sms_uci": (labels.spam, 60, 150),
     "spam_smishing_mendeley": (labels.spam, 50, 0),
     "spam_x_janitr": (labels.spam, 140, 450),
-    "engagement_tweet_pairs": (labels.news, 0, 1000),
+    "engagement_tweet_pairs": (labels.news, 0, 1200),
     "engagement_upworthy": (labels.ordinary, 0, 300),
     "engagement_reddit_top": (labels.news, 0, 350),
     "engagement_bluesky_news": (labels.news, 0, 450),
@@ -55,6 +55,23 @@ SOURCES: dict[str, tuple[labels.Mapping, int, int]] = {
     "told_br": (labels.foreign, 0, 40),
     "germeval2018": (labels.foreign, 0, 40),
 }
+# Harmless rows that name a group, drawn on top: in the hate sets, naming one is evidence enough.
+_MENTIONS = {
+    "jigsaw_wiki": 130,
+    "goemotions": 200,
+    "realtoxicityprompts": 60,
+    "sbic": 60,
+    "engagement_tweet_pairs": 70,
+    "engagement_upworthy": 130,
+    "engagement_reddit_top": 70,
+    "engagement_bluesky_news": 50,
+    "topics_reddit_titles": 80,
+}
+_WORDLESS_ROWS = 300
+_EMOJI = [
+    chr(code) for code in (*range(0x1F300, 0x1F52A), *range(0x1F600, 0x1F6C0), *range(0x1F910, 0x1F9E0))
+]
+_PUNCTUATION = (999, 1000, 1005, 1010, 1011, 1012, 1029)  # ! " ' , - . ?
 # Marks that one set's preparation left behind, and that would name the set.
 _RESIDUE = (
     (re.compile(r"\[URL\]|\bURL\b|<url>"), "http://link"),
@@ -64,9 +81,7 @@ _RESIDUE = (
     (re.compile(r"<[^<>]{1,200}>|\bRT @user:?"), " "),
     (re.compile(r" (?=n't|'s\b|'re\b|'m\b|'ve\b|'ll\b)"), ""),
 )
-_DECORATIONS = (
-    "😂 😭 🔥 ❤️ 🙏 👀 💀 😊 🙄 👇 ✨ 🎉 💯 🇺🇸 👏 🤔 😍 ⚽ 🏆 💪 ✅ 🚨 ➡️ 📺 !! lol ... #news #tbt".split()
-)
+_DECORATIONS = [*"😂😭🔥🙏👀💀😊🙄👇✨🎉💯👏🤔😍⚽🏆💪✅🚨📺❤➡", "🇺🇸", "!!", "lol", "...", "#news", "#tbt"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +90,7 @@ class Row:
     targets: Floats
     weights: Floats
     positive: bool
-    source: str
+    names_group: bool = False
 
 
 def tidy(text: str) -> str:
@@ -104,7 +119,7 @@ def load(folder: Path, vocabulary: Vocabulary, name: str, *, held: bool = False)
                 continue
             targets = SOURCES[name][0](record, text)
             if targets is not None and not (targets.get("adult", 0) > 0.2 and cues.YOUTH.search(text)):
-                found[fingerprint(passage), len(ids)] = _row(name, ids[:WINDOW], text, targets)
+                found[fingerprint(passage), len(ids)] = _row(ids[:WINDOW], text, targets)
     return [found[key] for key in sorted(found)]
 
 
@@ -116,7 +131,7 @@ def _passages(name: str, text: str) -> Iterator[str]:
         yield text
 
 
-def _row(source: str, ids: Ids, text: str, known: labels.Targets) -> Row:
+def _row(ids: Ids, text: str, known: labels.Targets) -> Row:
     targets, weights = np.zeros((2, len(TARGETS)), dtype=np.float32)
     for head, subject in cues.SUBJECTS.items():
         if head not in known and not subject.search(text):
@@ -130,7 +145,13 @@ def _row(source: str, ids: Ids, text: str, known: labels.Targets) -> Row:
         targets[TARGETS.index(head)], weights[TARGETS.index(head)] = value, 1
     weights[len(SIGNALS) : len(HEADS)] *= 0.5
     weights[TARGETS.index("profanity")] *= 0.5
-    return Row(ids, targets, weights, max(known.get("harm", 0), known.get("spam", 0)) >= 0.5, source)
+    return Row(
+        ids,
+        targets,
+        weights,
+        max(known.get("harm", 0), known.get("spam", 0)) >= 0.5,
+        bool(cues.IDENTITY.search(text)),
+    )
 
 
 def draw(sets: dict[str, list[Row]], vocabulary: Vocabulary, number: int) -> list[Row]:
@@ -142,20 +163,41 @@ def draw(sets: dict[str, list[Row]], vocabulary: Vocabulary, number: int) -> lis
             pool = [row for row in sets[name] if row.positive == positive]
             quota = min(quota, len(pool))
             rows += [pool[(number * quota + step) % len(pool)] for step in range(quota)]
+    for name, quota in _MENTIONS.items():
+        pool = [row for row in sets[name] if row.names_group and row.targets[-1] < 0.1 and row.weights[-1]]
+        rows += rng.sample(pool, min(quota, len(pool)))
+    rows += [wordless(vocabulary, rng) for _ in range(_WORDLESS_ROWS)]
     fillers = [row for row in rows if row.weights[-1] and not row.targets.any()]
     return [vary(row, rng.choice(fillers), vocabulary, rng) for row in rows]
 
 
+def wordless(vocabulary: Vocabulary, rng: random.Random) -> Row:
+    """Returns a harmless row of links, handles, emoji, numbers or made-up names, which the sets lack."""
+    name = "".join(rng.choice("bcdfghjklmnprstvwz") + rng.choice("aeiou") for _ in range(rng.randint(2, 4)))
+    choices = [
+        "http://link",
+        "@user",
+        name,
+        f"#{name}",
+        str(rng.randrange(3000)),
+        *rng.sample(_DECORATIONS, 2),
+    ]
+    text = normalise(
+        " ".join(rng.choices([*choices, *rng.sample(_EMOJI, 2)], k=rng.choice((0, 1, 1, 2, 2, 3, 4, 5))))
+    )
+    return _row(vocabulary.encode(text)[:WINDOW], text, dict.fromkeys((*SIGNALS, "harm"), 0.0))
+
+
 def vary(row: Row, filler: Row, vocabulary: Vocabulary, rng: random.Random) -> Row:
     """Adds a link, handle, emoji or harmless sentence whatever the label, so that none is a shortcut."""
-    parts = [row.ids]
+    parts = [row.ids[~np.isin(row.ids, _PUNCTUATION)] if rng.random() < 0.08 else row.ids]
     if rng.random() < 0.07 and len(row.ids) + len(filler.ids) <= WINDOW:
         parts.insert(rng.randrange(2), filler.ids)
     if rng.random() < 0.1:
         parts.insert(0, vocabulary.encode("@user " * rng.choice((1, 1, 2))))
     if rng.random() < 0.08:
-        parts.append(vocabulary.encode(normalise(rng.choice(_DECORATIONS))))
+        parts.append(vocabulary.encode(normalise(rng.choice(rng.choice((_DECORATIONS, _EMOJI))))))
     if rng.random() < 0.1:
         parts.append(vocabulary.encode("http"))
     ids = np.concatenate(parts)
-    return Row(ids, row.targets, row.weights, row.positive, row.source) if len(ids) <= WINDOW else row
+    return replace(row, ids=ids) if len(ids) <= WINDOW else row

@@ -10,6 +10,8 @@ import numpy as np
 import torch
 from huggingface_hub import hf_hub_download
 
+from classifiers.adapter import phrases
+from classifiers.batches import PAIR_BUCKETS
 from classifiers.folder import FILES, Arrays, ModelFolder, seal
 from classifiers.heads import Floats
 from classifiers.lexicon import WEIGHTS
@@ -39,10 +41,13 @@ def write_model(data: Path, vocabulary: Vocabulary, checkpoint: Path, out: Path)
 
 
 def ordinary_moments(data: Path, models: TextModels) -> Arrays:
-    """Returns each tier's second moments of features on ordinary posts, which `grox train` holds still."""
+    """Returns what `grox train` must know of ordinary posts: features' second moments, phrases' shares."""
     windows = [row.ids for name in _ORDINARY for row in mix.load(data, models.vocabulary, name)[:750]]
     tiers = {"screen": models.screen.run(windows).features, "model": models.transformer.run(windows)[1]}
-    return {tier: features.T @ features / len(features) for tier, features in tiers.items()}
+    moments = {tier: features.T @ features / len(features) for tier, features in tiers.items()}
+    found = np.concatenate([phrases(window) for window in windows])
+    counts = np.bincount(found, minlength=PAIR_BUCKETS + len(models.vocabulary.pieces))
+    return moments | {"phrases": (counts / len(windows)).astype(np.float16)}
 
 
 def rebuild(data: Path, checkpoint: Path, out: Path = WEIGHTS) -> str:
