@@ -31,12 +31,17 @@ class Overrides:
         await self._connection.one("ZREM", _INDEX, post_id)
         return undone
 
+    async def ids(self, *, offset: int, limit: int) -> list[str]:
+        """Newest decision first. An edit or a deletion may since have ended some of them."""
+        ids = await self._connection.one("ZREVRANGE", _INDEX, offset, offset + limit - 1)
+        return [key.decode() for key in ids]
+
     async def all(self) -> AsyncIterator[StoredPost]:
         """Every post with a standing override, newest decision first."""
         start = 0
-        while ids := await self._connection.one("ZREVRANGE", _INDEX, start, start + _PAGE - 1):
+        while ids := await self.ids(offset=start, limit=_PAGE):
             start += _PAGE
-            for post in await self._posts.get([key.decode() for key in ids]):
+            for post in await self._posts.get(ids):
                 if post and post.override:
                     yield post
 
