@@ -1,0 +1,46 @@
+"""The application: the routes behind the guard."""
+
+from importlib import metadata
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
+
+from grox.errors import GroxError
+from workers.server.backend import Backend
+from workers.server.guard import HEALTH, Guard
+from workers.server.refusals import refuse
+from workers.server.routes import console, feeds, labels, moderations, perspective, posts, site
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Adds the key, which the guard checks and so no route declares."""
+        schema = super().openapi()
+        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"key": []}] if self.state.backend.keys else []
+        for path in HEALTH:
+            schema["paths"][path]["get"]["security"] = []
+        return schema
+
+
+def create_app(backend: Backend) -> ASGIApp:
+    api = _Api(
+        title="Grox",
+        summary="Judges posts, tells a feed which of them an ad may stand beside, and blends the two.",
+        version=metadata.version("grox"),
+        # The stock pages load their scripts from a CDN.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        exception_handlers=dict.fromkeys(
+            (HTTPException, RequestValidationError, GroxError, Exception), refuse
+        ),
+    )
+    api.state.backend = backend
+    for part in (feeds, posts, moderations, perspective, labels, console, site):
+        # `include_router` would leave tens of milliseconds of work to the first request.
+        api.router.routes += part.router.routes
+    return Guard(api, keys=backend.keys, host=backend.settings.host)
