@@ -18,12 +18,14 @@ class Health(BaseModel):
     status: str = "ok"
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def alive() -> Health:
     """Answers as long as the process does. Needs no key."""
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def ready(backend: Uses) -> Health:
     """503 unless an engine is up and Redis answers. Needs no key."""
