@@ -22,11 +22,16 @@ def pdq_hashes(image: Image.Image) -> list[bytes]:
         return []
     width, height = min(image.width, _LARGEST_SIDE), min(image.height, _LARGEST_SIDE)
     luma = np.asarray(image.resize((width, height), Image.Resampling.BOX)) @ _LUMA
-    grid = _shrinking(height) @ luma @ _shrinking(width).T
-    steps = sum(np.abs(np.trunc(np.diff(grid, axis=axis) * 100 / 255)).sum() for axis in (0, 1))
+    # The blur is not symmetric, so mirroring the grid instead of the picture would lose matches.
+    grids = [
+        _shrinking(height)[:, ::down] @ luma @ _shrinking(width)[:, ::across].T
+        for down in (1, -1)
+        for across in (1, -1)
+    ]
+    steps = sum(np.abs(np.trunc(np.diff(grids[0], axis=axis) * 100 / 255)).sum() for axis in (0, 1))
     if steps // 90 < LOWEST_QUALITY:
         return []
-    return [_bits(np.rot90(side, turns)) for side in (grid, grid.T) for turns in range(4)]
+    return [_bits(side) for grid in grids for side in (grid, grid.T)]
 
 
 @lru_cache(maxsize=64)
