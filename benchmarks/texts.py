@@ -10,7 +10,7 @@ _EXAMPLES = Path(__file__).resolve().parents[1] / "classifiers" / "training" / "
 
 
 def from_file(path: Path, count: int) -> list[str]:
-    """Up to `count` different texts, drawn evenly from the first million posts of any file that Grox reads."""
+    """Up to `count` different texts, drawn from the first million of any file that Grox reads."""
     texts: dict[str, None] = {}
     for record in read_records(path):
         if isinstance(record, Post) and record.text:
@@ -21,7 +21,7 @@ def from_file(path: Path, count: int) -> list[str]:
 
 
 def made_up(count: int, *, harmful_share: float) -> list[str]:
-    """Pairs of the model-written training examples: good for exercising the path, not for judging accuracy."""
+    """Pairs of the model-written training examples. They exercise the path, and say nothing of accuracy."""
     rows = [
         line.split("\t") for file in sorted(_EXAMPLES.glob("*.tsv")) for line in file.read_text().splitlines()
     ]

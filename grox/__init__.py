@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from grox.visibility import Viewer
 
 __all__ = [
-    "Ad", "Annotation", "AsyncClient", "CachePolicy", "Candidate", "Client", "ConfigError", "Deletion", "Feed",
-    "FeedItem", "GroxError", "Hydrated", "Hydrator", "InputError", "Post", "ScoredPost", "ServerError", "Topic",
-    "Unavailable", "Verdict", "Viewer", "blend",
+    "Ad", "Annotation", "AsyncClient", "CachePolicy", "Candidate", "Client", "ConfigError", "Deletion",
+    "Feed", "FeedItem", "GroxError", "Hydrated", "Hydrator", "InputError", "Post", "ScoredPost",
+    "ServerError", "Topic", "Unavailable", "Verdict", "Viewer", "blend",
 ]  # fmt: skip
 
 _HOMES = {

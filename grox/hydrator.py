@@ -147,6 +147,10 @@ class Hydrator:
                     self._cache.put(post_id, record, created.get(post_id), now)
         return records
 
+    def forget(self, ids: Iterable[str]) -> None:
+        """Drop what is cached for `ids` now, without waiting to be told that they changed."""
+        self._on_change(list(ids))
+
     def _listen(self) -> None:
         if self._listener is None:
             self._listener = asyncio.create_task(changes.listen(self._url, self._on_change))

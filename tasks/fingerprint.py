@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from hashlib import shake_128
 from itertools import chain
 from zlib import crc32
 
@@ -18,7 +19,7 @@ _VARIED = re.compile(r"https?://\S+|@\w+")
 _WORDS = re.compile(r"[^\W\d_]{4,}")
 
 # Fixed, since every worker of a fleet must give a text the same fingerprint.
-_MULTIPLIERS = np.array([crc32(b"a%d" % i) << 32 | crc32(b"b%d" % i) | 1 for i in range(HASHES)], np.uint64)
+_MULTIPLIERS = np.frombuffer(shake_128(b"grox").digest(8 * HASHES), "<u8") | np.uint64(1)
 
 
 def words_of(text: str) -> set[str]:

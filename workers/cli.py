@@ -8,6 +8,7 @@ from importlib import import_module, metadata
 
 from grox.errors import GroxError
 from grox.settings import Settings, load_settings
+from workers.logs import configure_logs
 from workers.terminal import say
 
 # name: (module in workers.commands, summary)
@@ -40,7 +41,7 @@ def _add_settings(parser: argparse.ArgumentParser, shown: Sequence[str]) -> None
             default=argparse.SUPPRESS,
             help=field.description if name in shown else argparse.SUPPRESS,
             **(
-                {"action": argparse.BooleanOptionalAction}  # type: ignore[arg-type]
+                {"action": argparse.BooleanOptionalAction}
                 if field.annotation is bool
                 else {"metavar": name.rpartition("_")[2].upper()}
             ),
@@ -60,7 +61,9 @@ def _dispatch(argv: Sequence[str]) -> int:
             command.set_defaults(handler=module.run)
     args = parser.parse_args(argv or ["--help"])
     flags = {k.removeprefix("setting_"): v for k, v in vars(args).items() if k.startswith("setting_")}
-    return int(args.handler(args, load_settings(**flags)))
+    settings = load_settings(**flags)
+    configure_logs(settings.log_level)
+    return int(args.handler(args, settings))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -10,7 +10,6 @@ import uvloop
 from grox.settings import Settings
 from stores.embedded import embedded_server
 from stores.store import Store
-from workers.logs import configure_logs
 
 _T = TypeVar("_T")
 
@@ -24,7 +23,6 @@ def with_store(settings: Settings, work: Callable[[Store], Awaitable[_T]], *, ch
                 await store.check()
             return await work(store)
 
-    configure_logs(settings.log_level)
     with embedded_server(settings):
         return uvloop.run(main())
 

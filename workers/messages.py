@@ -48,6 +48,7 @@ class Outcome(NamedTuple):
     reply: bytes | None = None
     spam_bucket: str | None = None
     failure: str | None = None
+    cautions: tuple[str, ...] = ()
 
 
 # (plan, task, seconds, posts, failures)

@@ -182,6 +182,7 @@ def _outcome(context: TaskContext, judgement: bytes, resolved: Resolved) -> Outc
         reply,
         context.spam_bucket,
         "; ".join(context.failures.values()) or None,
+        tuple(context.cautions),
     )
 
 

@@ -25,7 +25,7 @@ class Budget:
 
 
 class Breaker:
-    """Opens after `failures` in a row, then lets one request through every `pause` seconds until one works."""
+    """Opens after `failures` in a row, then lets a request through every `pause` seconds until one works."""
 
     def __init__(self, *, failures: int = 5, pause: float = 30) -> None:
         self._limit = failures

@@ -10,7 +10,6 @@ import uvloop
 from grox.settings import Settings
 from workers.kafka import dead_letters
 from workers.kafka.cluster import Cluster
-from workers.logs import configure_logs
 from workers.terminal import printable, say
 
 SETTINGS = ("kafka_brokers", "kafka_prefix")
@@ -23,7 +22,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, settings: Settings) -> int:
-    configure_logs(settings.log_level)
     replay = args.action == "replay"
 
     async def read() -> int:

@@ -67,9 +67,8 @@ async def _run_fleet(settings: Settings, store: Store, *, stay: bool) -> int:
         if work.done():
             work.result()
         if stay:
-            say(
-                f"To use it: export GROX_KAFKA_BROKERS={settings.kafka_brokers[0]} GROX_DATA_DIR={settings.data_dir}"
-            )
+            broker = settings.kafka_brokers[0]
+            say(f"To use it: export GROX_KAFKA_BROKERS={broker} GROX_DATA_DIR={settings.data_dir}")
             await stopped
     finally:
         work.cancel()

@@ -9,7 +9,6 @@ from grox.settings import Settings
 from workers.commands.input_options import add_input_arguments, reader_options, source_of
 from workers.kafka.cluster import Cluster
 from workers.kafka.publish import publish
-from workers.logs import configure_logs
 from workers.source import Source
 from workers.terminal import say
 
@@ -23,7 +22,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, settings: Settings) -> int:
-    configure_logs(settings.log_level)
     cluster = Cluster(settings)
     source = Source(read_records(source_of(args), **reader_options(args)), chunk_size=_CHUNK_SIZE)
 

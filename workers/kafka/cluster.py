@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 from aiokafka.helpers import create_ssl_context
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 FAILURES = (KafkaError, OSError)
 _CLOSE_SECONDS = 5
+_FETCH_SECONDS = 30
 
 
 class Cluster:
@@ -38,7 +40,7 @@ class Cluster:
         except FAILURES as error:
             brokers = ",".join(self.settings.kafka_brokers)
             raise BrokerUnavailable(
-                f"Kafka at {brokers} is unavailable ({type(error).__name__}); check it and the GROX_KAFKA_* settings."
+                f"Kafka at {brokers} is unavailable ({type(error).__name__}); check it and GROX_KAFKA_*."
             ) from error
 
     async def start(self, client: Any) -> Any:
@@ -72,6 +74,21 @@ class Cluster:
         for name, code, *_ in response.topic_errors:
             if code and for_code(code) is not TopicAlreadyExistsError:
                 log.warning("Cannot create a topic", extra={"topic": name, "cause": for_code(code).__name__})
+
+    async def end_offsets(self, topic: str) -> dict[Any, int]:
+        """For each partition of `topic`, the offset that its next record will get."""
+        consumer = AIOKafkaConsumer(topic, **self.options, auto_offset_reset="earliest", fetch_max_wait_ms=50)
+        async with self.using(consumer):
+            with self.reaching():
+                numbers = sorted(consumer.partitions_for_topic(topic) or ())
+                ends = await consumer.end_offsets([TopicPartition(topic, number) for number in numbers])
+                # Tansu answers with the start of the last batch. A fetch's high-water mark is right everywhere.
+                for partition, end in ends.items():
+                    consumer.seek(partition, max(end - 1, 0))
+                async with asyncio.timeout(_FETCH_SECONDS):
+                    while any(end and consumer.highwater(p) is None for p, end in ends.items()):
+                        await consumer.getmany(timeout_ms=50)
+                return {p: max(end, consumer.highwater(p) or 0) for p, end in ends.items()}
 
     def _new_topic(self, name: str, copies: int) -> NewTopic:
         partitions = 1 if name == self.dead_letters else self.settings.kafka_partitions

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer
 
 from grox.errors import InputError
 from workers.kafka.cluster import Cluster
@@ -43,19 +43,18 @@ async def read(cluster: Cluster, *, everything: bool, replay: bool) -> AsyncIter
     With `replay` each is sent to the posts topic first, and marked as replayed by a consumer group's offset.
     """
     await cluster.create_topics()
+    # Fixed now, since a replayed record that fails again comes back to this topic.
+    ends = await cluster.end_offsets(cluster.dead_letters)
     group = f"{cluster.settings.kafka_group}.replay"
     options = {"group_id": group, "enable_auto_commit": False, "auto_offset_reset": "earliest"}
     producer = Producer(cluster)
     try:
         async with cluster.using(AIOKafkaConsumer(**cluster.options, **options)) as consumer:
             with cluster.reaching():
-                numbers = await producer.partitions(cluster.dead_letters)
-                partitions = [TopicPartition(cluster.dead_letters, number) for number in sorted(numbers)]
-                consumer.assign(partitions)
+                consumer.assign(list(ends))
                 if everything:
                     await consumer.seek_to_beginning()
-                # Fixed now, since a replayed record that fails again comes back to this topic.
-                for partition, end in (await consumer.end_offsets(partitions)).items():
+                for partition, end in ends.items():
                     async for letters in _until(consumer, partition, end):
                         if replay:
                             await _replay(producer, cluster.posts, letters)

@@ -34,7 +34,7 @@ class Producer:
         if client:
             await close(client)
 
-    async def partitions(self, topic: str) -> set[int]:
+    async def _partitions(self, topic: str) -> set[int]:
         self._client = self._client or await self._cluster.start(
             AIOKafkaProducer(
                 **self._cluster.options,
@@ -44,9 +44,8 @@ class Producer:
                 request_timeout_ms=_ACKNOWLEDGE_SECONDS * 1000,
             )
         )
-        with self._cluster.reaching():
-            async with asyncio.timeout(_ACKNOWLEDGE_SECONDS):
-                return set(await self._client.partitions_for(topic))
+        async with asyncio.timeout(_ACKNOWLEDGE_SECONDS):
+            return set(await self._client.partitions_for(topic))
 
     async def send(self, messages: Sequence[Message]) -> list[Message]:
         """Publish, and return those that the broker refuses as too large. All others are acknowledged.
@@ -62,7 +61,7 @@ class Producer:
             raise
 
     async def _send(self, messages: Sequence[Message]) -> list[Message]:
-        widths = {topic: len(await self.partitions(topic)) for topic in {m.topic for m in messages}}
+        widths = {topic: len(await self._partitions(topic)) for topic in {m.topic for m in messages}}
         lanes: dict[tuple[str, int], list[Message]] = {}
         for message in messages:
             # The partitioner of Kafka's own clients, so that theirs and ours agree on a key.

@@ -14,7 +14,7 @@ _PATIENCE_SECONDS = 30
 async def publish(
     cluster: Cluster, chunks: AsyncIterator[list[Record]], too_large: Callable[[str], None]
 ) -> int:
-    """The number of records that the broker acknowledged. Each is keyed by its id; a deletion is a tombstone."""
+    """How many records the broker acknowledged. Each is keyed by its id; a deletion is a tombstone."""
     await cluster.create_topics()
     producer, sent = Producer(cluster), 0
     try:

@@ -170,6 +170,11 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         """Records of this worker's partitions that are not finished, whether read or not."""
         lag = 0
         for partition, end in (await self._consumer.end_offsets(list(assignment.ledgers))).items():
+            # The partitions may have been taken away during either wait.
+            if partition not in self._consumer.assignment():
+                continue
+            # Not every broker's end offset is exact; see `Cluster.end_offsets`.
+            end = max(end, self._consumer.highwater(partition) or 0)
             position = assignment.ledgers[partition].position
             lag += max(end - (await self._consumer.position(partition) if position is None else position), 0)
         return lag
