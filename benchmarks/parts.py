@@ -66,12 +66,13 @@ def is_gone(process: psutil.Process) -> bool:
         return True
 
 
-def megabytes(processes: Sequence[psutil.Process]) -> float:
-    """Resident memory, summed. Pages that processes share are counted once for each."""
+def megabytes(processes: Sequence[psutil.Process], *, without: str | None = None) -> float:
+    """Resident memory of those whose name lacks `without`. Shared pages are counted once for each."""
     total = 0
     for process in processes:
         with suppress(psutil.Error):
-            total += process.memory_info().rss
+            if not (without and without in process.name()):
+                total += process.memory_info().rss
     return total / 1e6
 
 

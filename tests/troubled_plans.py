@@ -1,4 +1,4 @@
-"""The default plans and one more, whose task does what a post's text tells it to. Select it with GROX_PLANS."""
+"""For GROX_PLANS: the default plans and one more, whose task does what a post tells it to."""
 
 import asyncio
 import os

@@ -32,7 +32,8 @@ COMMANDS = {
 
 def _add_settings(parser: argparse.ArgumentParser, shown: Sequence[str]) -> None:
     group = parser.add_argument_group(
-        "settings", "Every setting is a flag, a GROX_* variable and a key of grox.toml: see docs/settings.md."
+        "settings",
+        "Every setting is a flag, a GROX_* variable and a key of grox.toml: see docs/reference.md.",
     )
     for name, field in Settings.model_fields.items():
         group.add_argument(

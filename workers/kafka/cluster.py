@@ -82,7 +82,7 @@ class Cluster:
             with self.reaching():
                 numbers = sorted(consumer.partitions_for_topic(topic) or ())
                 ends = await consumer.end_offsets([TopicPartition(topic, number) for number in numbers])
-                # Tansu answers with the start of the last batch. A fetch's high-water mark is right everywhere.
+                # Tansu answers with the start of the last batch. A fetch's high-water mark is always right.
                 for partition, end in ends.items():
                     consumer.seek(partition, max(end - 1, 0))
                 async with asyncio.timeout(_FETCH_SECONDS):
