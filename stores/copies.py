@@ -22,7 +22,7 @@ class Copies:
         self._connection = connection
 
     async def claim(self, claims: Sequence[tuple[str, bytes]], lifetime: int) -> list[bytes | None]:
-        """For each (band, claim) in order: the earlier claim that holds the band, or None if this one does."""
+        """For each (band, claim) in order: the earlier claim that holds the band, else None."""
         items = [(_BANDS + band, (claim,)) for band, claim in claims]
         return [holder or None for holder in await self._connection.each("claim_band", (lifetime,), items)]
 

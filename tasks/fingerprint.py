@@ -16,7 +16,7 @@ SIGNATURE_BYTES = 24
 BANDS = 6
 _ROWS = 3
 
-# What a campaign varies most cheaply is left out: links, handles, numbers, punctuation, emoji and short words.
+# Left out, as the cheapest to vary: links, handles, numbers, punctuation, emoji and short words.
 _VARIED = re.compile(r"https?://\S+|@\w+|[\u2010-\u2027\u2190-\u2bff\ufe0f\U0001f1e6-\U0001faff]+")
 _WORDS = re.compile(r"[^\W\d_]{4,}")
 
