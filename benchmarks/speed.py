@@ -22,7 +22,7 @@ def _row(work: str, figure: str, against: str = "") -> None:
 
 
 def _percentiles(ordered: Sequence[float]) -> str:
-    return f"p50 {ordered[len(ordered) // 2] * 1000:,.1f} ms, p99 {ordered[len(ordered) * 99 // 100] * 1000:,.1f} ms"
+    return ", ".join(f"p{rank} {ordered[len(ordered) * rank // 100] * 1000:,.1f} ms" for rank in (50, 99))
 
 
 class Bench:

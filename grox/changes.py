@@ -22,7 +22,7 @@ async def listen(url: str, on_change: Callable[[list[str] | None], None]) -> Non
         client = connect(url)
         assert isinstance(client, Redis)
         try:
-            with suppress(*FAILURES, ValueError):
+            with suppress(*FAILURES, ValueError, TypeError):
                 async with client.pubsub() as channel:
                     await channel.subscribe(CHANGES_CHANNEL)
                     asked = False

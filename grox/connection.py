@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import RedisClusterException, RedisError
+from redis.exceptions import AskError, ClusterCrossSlotError, RedisClusterException, RedisError
 
 from grox.errors import ConfigError, StoreUnavailable
 
@@ -48,6 +48,8 @@ def reaching(url: str) -> Iterator[None]:
         yield
     except FAILURES as error:
         cause = str(error).rstrip(". ")[:200] or type(error).__name__
+        # A cluster's node that is spoken to as if it stood alone answers with one of these.
+        setting = "CLUSTER" if isinstance(error, AskError | ClusterCrossSlotError) else "URL"
         raise StoreUnavailable(
-            f"Redis at {address_of(url)} is unavailable ({cause}); check it and GROX_REDIS_URL."
+            f"Redis at {address_of(url)} is unavailable ({cause}); check it and GROX_REDIS_{setting}."
         ) from error

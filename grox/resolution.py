@@ -47,26 +47,27 @@ def resolve(
     """A repost takes the original's labels, and a quote the worse of two verdicts.
 
     Links given here stand in for the stored ones. A post that is missing from `records` is not scored.
+    Links are followed as deep as posts may nest; what lies deeper is not shown with the post.
     """
     # Also stops a cycle: a post that is still being resolved counts as not scored.
     seen: dict[str, Resolved] = {}
 
-    def visit(key: str, quoted: str | None = None, reposted: str | None = None) -> Resolved:
+    def visit(key: str, depth: int, quoted: str | None = None, reposted: str | None = None) -> Resolved:
         if key in seen:
             return seen[key]
         seen[key] = Resolved("medium_risk", ())
         record = records.get(key, UNSCORED)
         result = Resolved(record.verdict, record.labels)
-        if DELETED not in record.labels:
+        if DELETED not in record.labels and depth < MAX_DEPTH:
             if reposted := reposted or record.repost_of:
-                result = _repost(record, visit(reposted))
+                result = _repost(record, visit(reposted, depth + 1))
             if quoted := quoted or record.quoted_id:
-                inner = visit(quoted)
+                inner = visit(quoted, depth + 1)
                 result = Resolved(worse(result.verdict, inner.verdict), result.labels, inner.labels)
         seen[key] = result
         return result
 
-    return visit(post_id, quoted_id, repost_of)
+    return visit(post_id, 0, quoted_id, repost_of)
 
 
 def _repost(own: LabelRecord, original: Resolved) -> Resolved:

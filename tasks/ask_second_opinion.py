@@ -58,7 +58,7 @@ def _apply(opinion: Opinion, context: TaskContext, *, saw_all: bool) -> None:
     if saw_all:
         context.violations.clear()
         context.cautions.pop("other_language", None)
-    if context.pictures and len(context.pictures) >= sum(m.type != "audio" for m in context.post.media):
+    if context.pictures:
         context.cautions.pop("unscreened_imagery", None)
     for breach in opinion.breaches:
         if breach.confidence >= _CONVINCED:

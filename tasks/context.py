@@ -36,6 +36,8 @@ class TaskContext:
     # The transcript in English, where the speech was in another language.
     translation: str | None = None
     image_text: str | None = None
+    # What the image model and the blocklist make of the imagery.
+    image_scores: dict[str, float] | None = None
     # Small JPEGs of the imagery, for a language model that can look at them.
     pictures: tuple[bytes, ...] = ()
 

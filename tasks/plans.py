@@ -18,7 +18,7 @@ from tasks.load_thread import LoadThread
 from tasks.plan import Plan
 from tasks.policy import Policy
 from tasks.rank_reply import RankReply
-from tasks.read_media import AddImageScores, MediaSource, ReadMedia, SkipMedia
+from tasks.read_media import MediaSource, ReadMedia, SkipMedia
 from tasks.read_text import ReadText
 from tasks.read_thread import ReadThread
 from tasks.score_banger import ScoreBanger
@@ -46,11 +46,11 @@ def default_plans(services: Services) -> list[Plan]:
     settings, policy, models, store = services.settings, services.policy, services.models, services.store
     categories = FindCategories(policy, judge_other_languages=settings.other_languages == "judge")
     read = ("thread", "text")
-    read_media, add_scores = _media_tasks(services)
+    media = ReadMedia(services.media, policy) if services.media else SkipMedia()
     plans = [
         Plan("thread", [LoadThread(store)] if store else []),
-        Plan("media", read_media, lambda c: c.post.media),
-        Plan("text", [ReadText(models), *add_scores], lambda c: c.post.has_content, after=["media"]),
+        Plan("media", [media], lambda c: c.post.media),
+        Plan("text", [ReadText(models)], lambda c: c.post.has_content, after=["media"]),
         Plan("ptos", [categories, FindPolicies(models)], _was_read, after=read),
     ]
     review, confirm = _language_model_tasks(services)
@@ -80,13 +80,6 @@ def with_labelling(plans: Sequence[Plan], services: Services) -> list[Plan]:
         refuse_other_languages=services.settings.other_languages == "medium_risk",
     )
     return [*plans, Plan("labelling", [labelling], after=[plan.name for plan in plans])]
-
-
-def _media_tasks(services: Services) -> tuple[list[Task], list[Task]]:
-    if services.media is None:
-        return [SkipMedia()], []
-    read = ReadMedia(services.media, services.policy)
-    return [read], [AddImageScores(read)]
 
 
 def _language_model_tasks(services: Services) -> tuple[list[Task], list[Task]]:

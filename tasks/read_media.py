@@ -40,8 +40,6 @@ class ReadMedia(Task):
         self._loading = asyncio.Lock()
         self._revision: bytes | None = None
         self._blocked: tuple[list[Blocked], bytes] = [], b""
-        # ReadText starts a post's scores afresh, so the imagery's wait here for AddImageScores.
-        self.scores: dict[TaskContext, dict[str, float]] = {}
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         files = await asyncio.gather(
@@ -84,25 +82,7 @@ class ReadMedia(Task):
             reason = f"Matches the blocked image {entry.hash[:12]} in {HASH_BITS - bits} of {HASH_BITS} bits."
             context.flag(entry.category, "image", score=1.0, policy="blocked_image", reason=reason)
             scores[entry.category] = 1.0
-        self.scores[context] = scores | {"harm": max(s for name, s in scores.items() if name != "spam")}
-
-
-class AddImageScores(Task):
-    """Goes after ReadText, and needs nothing, so that it runs and clears up even where that failed."""
-
-    def __init__(self, media: ReadMedia) -> None:
-        self._scores = media.scores
-
-    def select(self, contexts: Sequence[TaskContext]) -> Sequence[TaskContext]:
-        return [context for context in contexts if context in self._scores] if self._scores else ()
-
-    async def run(self, contexts: Sequence[TaskContext]) -> None:
-        for context in contexts:
-            imagery = self._scores.pop(context, {})
-            # A new dictionary: the old one may be the text's own reading.
-            context.scores = {name: max(s, imagery.get(name, 0)) for name, s in context.scores.items()}
-            if any(source == "image" for _, source in context.violations):
-                context.decided_by = "model"
+        context.image_scores = scores | {"harm": max(s for name, s in scores.items() if name != "spam")}
 
 
 def _record_texts(context: TaskContext, contents: Sequence[Content]) -> None:

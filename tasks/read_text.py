@@ -18,17 +18,20 @@ class ReadText(Task):
             context.readings = {"text": reading}
             context.scores = reading.scores
             context.decided_by = reading.tier
+            if context.post.media:
+                self._add_media(context)
 
-        extra = [(c, source, part) for c in contexts if c.post.media for source, part in _media_texts(c)]
-        readings = self._models.read([part for _, _, part in extra]) if extra else []
-        for (context, source, _), reading in zip(extra, readings, strict=True):
-            context.readings[source] = reading
-            context.scores = {name: max(s, reading.scores[name]) for name, s in context.scores.items()}
-            if reading.tier == "model":
-                context.decided_by = "model"
+    def _add_media(self, context: TaskContext) -> None:
+        texts = _media_texts(context)
+        context.readings |= zip(texts, self._models.read(list(texts.values())), strict=True)
+        sources = [context.image_scores or {}, *(reading.scores for reading in context.readings.values())]
+        context.scores = {name: max(scores.get(name, 0) for scores in sources) for name in context.scores}
+        flagged_imagery = any(source == "image" for _, source in context.violations)
+        if flagged_imagery or any(reading.tier == "model" for reading in context.readings.values()):
+            context.decided_by = "model"
 
 
-def _media_texts(context: TaskContext) -> list[tuple[str, str]]:
+def _media_texts(context: TaskContext) -> dict[str, str]:
     texts = {
         "transcript": context.translation or context.transcript,
         "image_text": context.image_text,
@@ -39,4 +42,4 @@ def _media_texts(context: TaskContext) -> list[tuple[str, str]]:
             context.cautions["unread_media"] = (
                 f"Only the first {MAX_TEXT_CHARS:,} characters of {source} were read."
             )
-    return [(source, text[:MAX_TEXT_CHARS]) for source, text in texts.items() if text]
+    return {source: text[:MAX_TEXT_CHARS] for source, text in texts.items() if text}

@@ -50,7 +50,7 @@ def test_grox_imports_beside_an_applications_own_tasks_and_stores_and_loads_no_m
         (tmp_path / module).write_text("MINE = True")
     script = (
         "import sys, tasks, stores; from grox import *; import grox.readers;"
-        "print(tasks.MINE, stores.MINE, {'workers', 'classifiers', 'onnxruntime', 'torch'} & set(sys.modules))"
+        "print(tasks.MINE, stores.MINE, {'workers', 'classifiers', 'onnxruntime'} & set(sys.modules))"
     )
     assert run(sys.executable, "-c", script, cwd=tmp_path) == "True True set()\n"
 

@@ -4,22 +4,22 @@ import asyncio
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import orjson
 
-from grox.annotation import Annotation
+from grox.annotation import SCORES, Annotation
 from grox.labels import verdict_of
 from grox.post import Deletion, PostRef
 from grox.resolution import Resolved, gather, resolve
 from stores.activity import ALL
 from stores.annotations import link_notes
-from stores.posts import Entry, Written
+from stores.posts import Entry, Kind, Written
 from stores.store import Store
-from tasks.context import TaskContext
+from tasks.context import Finding, TaskContext
 from workers.messages import Outcome
 
 _ANCESTORS_KEPT = 8
+_NO_CONTENT = dict.fromkeys(SCORES, 0.0)
 
 
 class Results:
@@ -35,39 +35,38 @@ class Results:
     async def keep(self, items: Sequence[TaskContext | Deletion], now: float) -> list[Outcome]:
         """One outcome for each item that is not enclosed in another. Returning means that all are stored."""
         entries = [item if isinstance(item, Deletion) else self._entry(item) for item in items]
-        written = (await self._store.posts.write([*entries, *_ancestors(items)]))[: len(items)]
+        written = await self._store.posts.write([*entries, *_ancestors(items)])
 
         # Mostly a post's verdict follows from the labels just given. The store is asked only for the rest.
-        linked, superseded = [], []
-        for item, (outcome, _) in zip(items, written, strict=True):
+        results: list[tuple[TaskContext, bytes, Written] | str] = []
+        judged = []
+        for item, entry, result in zip(items, entries, written, strict=False):
             if isinstance(item, Deletion):
-                superseded.append(item.id)
-            elif item.enclosed:
+                results.append(item.id)
                 continue
-            elif outcome not in ("added", "replaced"):
-                superseded.append(item.post.id)
-            elif item.post.quotes or item.post.reposts:
-                linked.append(item.post.id)
-        records = await gather(linked, self._store.connection.label_records)
-        stored = await self._store.annotations.get(superseded) if superseded else []
-        current = dict(zip(superseded, stored, strict=True))
-
-        outcomes, judged = [], []
-        for item, entry, result in zip(items, entries, written, strict=True):
-            if isinstance(item, Deletion) or isinstance(entry, Deletion):
-                outcomes.append(_stored_outcome(entry.id, current))  # type: ignore[union-attr]
-                continue
+            assert isinstance(entry, Entry)
             if result.outcome not in ("stale", "deleted"):
                 judged.append((item, result))
-            if item.enclosed:
+            if not item.enclosed:
+                stands = result.outcome in ("added", "replaced")
+                results.append((item, entry.judgement, result) if stands else item.post.id)
+        overruled = [result for result in results if isinstance(result, str)]
+        current = dict(zip(overruled, await self._store.annotations.get(overruled), strict=True))
+        linked = {c.post.id for c, _ in judged if c.post.quotes or c.post.reposts}
+        records = await gather(linked, self._store.connection.label_records)
+
+        outcomes = []
+        for row in results:
+            if isinstance(row, str):
+                outcomes.append(_stored_outcome(row, current[row]))
                 continue
-            if result.outcome not in ("added", "replaced"):
-                outcomes.append(_stored_outcome(item.post.id, current))
-            elif item.post.quotes or item.post.reposts:
-                outcomes.append(_outcome(item, entry.judgement, resolve(item.post.id, records)))
+            context, judgement, (_, record) = row
+            post = context.post
+            if post.quotes or post.reposts:
+                resolved = resolve(post.id, records)
             else:
-                labels = result.record.labels if result.record else item.labels
-                outcomes.append(_outcome(item, entry.judgement, _alone(labels)))
+                resolved = _alone(record.labels if record else context.labels)
+            outcomes.append(_outcome(context, judgement, resolved))
         await self._index(judged, outcomes, now)
         return outcomes
 
@@ -76,7 +75,7 @@ class Results:
         if context.root and context.root.id != post.ancestors[0].id:
             # With the true root stored, the next reply down finds it in one step.
             post = post.model_copy(update={"ancestors": (context.root, *post.ancestors)})
-        kind: Any = "enclosed" if context.enclosed else "post"
+        kind: Kind = "enclosed" if context.enclosed else "post"
         return Entry(post, kind, context.labels, self._judgement(context), context.embedding)
 
     def _judgement(self, context: TaskContext) -> bytes:
@@ -89,7 +88,7 @@ class Results:
         banger = context.banger
         return orjson.dumps(
             {
-                "scores": context.scores,
+                "scores": context.scores or (_NO_CONTENT if context.post.reposts else {}),
                 "violations": sorted(context.violations.values(), key=_by_score)
                 if context.violations
                 else (),
@@ -152,8 +151,8 @@ def _alone(labels: tuple[str, ...]) -> Resolved:
     return Resolved(verdict_of(labels), labels)
 
 
-def _by_score(finding: Any) -> float:
-    return -float(finding.score)
+def _by_score(finding: Finding) -> float:
+    return -finding.score
 
 
 def _categories(context: TaskContext) -> tuple[str, ...]:
@@ -186,9 +185,9 @@ def _outcome(context: TaskContext, judgement: bytes, resolved: Resolved) -> Outc
     )
 
 
-def _stored_outcome(post_id: str, current: dict[str, Annotation | None]) -> Outcome:
+def _stored_outcome(post_id: str, stored: Annotation | None) -> Outcome:
     """For a record that the store overruled: what is published must be the post's state, not an older one."""
-    annotation = current[post_id] or Annotation(id=post_id, verdict="medium_risk", labels=[])
+    annotation = stored or Annotation(id=post_id, verdict="medium_risk", labels=[])
     categories = tuple({violation.category: None for violation in annotation.violations})
     data = annotation.model_dump_json().encode()
     return Outcome(post_id, data, annotation.verdict, annotation.decided_by, categories)

@@ -90,3 +90,8 @@ def test_no_post_is_better_than_itself_or_what_it_shows_even_in_a_cycle(graph, k
     own = graph.get(key, UNSCORED)
     shown = [own, *(graph.get(link, UNSCORED) for link in (own.quoted_id, own.repost_of) if link)]
     assert all(VERDICTS.index(resolve(key, graph).verdict) >= VERDICTS.index(r.verdict) for r in shown)
+
+
+def test_a_chain_of_any_length_is_followed_ten_links_deep():
+    chain = {str(n): LabelRecord(SAFE, "safe", None, str(n - 1)) for n in range(1, 5000)}
+    assert [resolve(key, chain).verdict for key in ("10", "11", "4999")] == ["medium_risk", "safe", "safe"]
