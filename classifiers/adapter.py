@@ -3,21 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
-from classifiers.batches import PAIR_BUCKETS, pair_buckets, row_product
+from classifiers.batches import phrases, row_product
 from classifiers.folder import Arrays
 from classifiers.heads import Floats
 from classifiers.tokens import Ids
 
 Tier = Literal["screen", "model"]
-
-
-def phrases(window: Ids) -> NDArray[np.intp]:
-    """Returns the rows of the phrase table that a window's tokens and token pairs select."""
-    ids = window.astype(np.intp)
-    return np.unique(np.concatenate([pair_buckets(ids), ids + PAIR_BUCKETS]))
 
 
 def correction(adapter: Arrays, tier: Tier, windows: Sequence[Ids], features: Floats) -> Floats:

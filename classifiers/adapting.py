@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from classifiers.adapter import phrases
-from classifiers.batches import PAIR_BUCKETS
+from classifiers.batches import PAIR_BUCKETS, phrases
 from classifiers.folder import ADAPTER, FILES, MANIFEST, Arrays, seal
 from classifiers.heads import HARMFUL, OUTPUTS, SCORES, Floats, outputs, sigmoid
 from classifiers.labelled import Examples

@@ -33,6 +33,12 @@ def pair_buckets(grid: Grid) -> Grid:
     return np.where(grid > 0, (grid * 40_503 + following * 9973) % (PAIR_BUCKETS - 15) + 1, 0)
 
 
+def phrases(window: Ids) -> NDArray[np.intp]:
+    """Returns the rows of a phrase table that a window's tokens and token pairs select."""
+    ids = window.astype(np.intp)
+    return np.unique(np.concatenate([pair_buckets(ids), ids + PAIR_BUCKETS]))
+
+
 def row_product(rows: Floats, matrix: Floats) -> Floats:
     """`rows @ matrix`, a row at a time: BLAS rounds differently for different numbers of rows."""
     return (rows[:, None, :] @ matrix)[:, 0]

@@ -8,6 +8,7 @@ from classifiers.heads import Floats
 Logits = Callable[[Sequence[str]], Floats]
 _WORD = re.compile(r"\S{1,40}")
 _PASSAGE = 280
+_MOST_TRIED = 70
 _MOST_WORDS = 8
 
 
@@ -19,7 +20,7 @@ def explain(text: str, screen: Logits, model: Logits) -> list[tuple[int, int, fl
     starts = range(0, max(1, len(text) - _PASSAGE // 2), _PASSAGE // 2)
     first = starts[int(screen([text[start : start + _PASSAGE] for start in starts]).argmax())]
     passage = text[first : first + _PASSAGE]
-    spans = [word.span() for word in _WORD.finditer(passage)]
+    spans = [word.span() for word in _WORD.finditer(passage)][:_MOST_TRIED]
     logits = model([passage, *(passage[:start] + passage[end:] for start, end in spans)])
     drops = sorted(zip((logits[0] - logits[1:]).tolist(), spans, strict=True), reverse=True)[:_MOST_WORDS]
     return sorted(

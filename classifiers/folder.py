@@ -15,7 +15,16 @@ Arrays = dict[str, NDArray[Any]]
 FORMAT = 1
 MANIFEST = "manifest.json"
 ADAPTER = "adapter.npz"
-FILES = ("vocab.txt", "model.onnx", "screen.npz", "static.npz", "banger.npz", "topics.npz", "ordinary.npz")
+FILES = (
+    "vocab.txt",
+    "model.onnx",
+    "blend.npz",
+    "screen.npz",
+    "static.npz",
+    "banger.npz",
+    "topics.npz",
+    "ordinary.npz",
+)
 _REMEDY = "name a folder written by `grox train`, or unset GROX_MODEL_DIR"
 
 

@@ -26,8 +26,8 @@ _NAME_FILLER = re.compile(r"\b(?:with|and|of|sign|symbol|heavy|black|white|large
 
 def fold(word: str) -> str:
     """Returns the word with only ASCII and the letters of other scripts left in it. Case is kept."""
-    composed = unicodedata.normalize("NFC", _FLAG.sub(" flag ", word))
-    folded = "".join(map(_fold_character, composed))
+    # A character at a time: normalising a whole word takes quadratic time on a long run of accents.
+    folded = "".join(map(_fold_character, _FLAG.sub(" flag ", word)))
     # Emoji inside a word are a disguise if the word is whole without them.
     if " " in folded and len(parts := _EMOJI_NAME.sub(" ", folded).split()) > 1:
         known = ranks()
@@ -56,7 +56,7 @@ def _fold_character(character: str) -> str:
         return _symbol_name(character, name)
     plain = unicodedata.normalize("NFKC", character)
     if kind[0] in "LM" and not unicodedata.name(plain[0], "").startswith(("LATIN", "MODIFIER")):
-        return plain
+        return plain if len(plain) <= 3 else character  # one ligature stands for a whole phrase
     return anyascii(character) if kind != "Sc" else "$"
 
 

@@ -1,4 +1,4 @@
-"""The second tier: the fine-tuned transformer on onnxruntime."""
+"""The second tier: the fine-tuned transformer on onnxruntime, blended with a linear model of phrases."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from classifiers.folder import ModelFolder
-from classifiers.heads import HEADS, Floats
+from classifiers.batches import phrases
+from classifiers.folder import Arrays, ModelFolder
+from classifiers.heads import CATEGORIES, HEADS, Floats
 from classifiers.tokens import END, START, Ids
 
 WIDTH = 384
@@ -20,7 +21,17 @@ class Transformer:
         self._folder, self._threads = folder, threads
 
     def run(self, windows: Sequence[Ids]) -> tuple[Floats, Floats]:
-        """Returns (logits, features), one row a window."""
+        """Returns (calibrated logits, features), one row a window."""
+        logits, features = self.forward(windows)
+        blend = self._blend
+        logits = logits * blend["slope"] + blend["offset"]
+        for row, window in zip(logits, windows, strict=True):
+            weights = blend["phrases"][phrases(window)]
+            row[: len(CATEGORIES)] += weights.sum(axis=0) * blend["scale"] / max(1, len(weights)) ** 0.5
+        return logits, features
+
+    def forward(self, windows: Sequence[Ids]) -> tuple[Floats, Floats]:
+        """Returns the network's own logits and features."""
         logits = np.empty((len(windows), len(HEADS)), dtype=np.float32)
         features = np.empty((len(windows), WIDTH), dtype=np.float32)
         # One unpadded window a run: int8 ranges span the whole input, so neighbours would shift scores.
@@ -28,6 +39,10 @@ class Transformer:
             ids = np.array([[START, *window.tolist(), END]], dtype=np.int64)
             logits[row], features[row] = self._session.run(None, {"ids": ids})
         return logits, features
+
+    @cached_property
+    def _blend(self) -> Arrays:
+        return self._folder.arrays("blend.npz")
 
     @cached_property
     def _session(self) -> Any:

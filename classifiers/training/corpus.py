@@ -17,13 +17,15 @@ _LEXICON_SETS = (
 )
 
 
+def written() -> list[Record]:
+    lines = [line for path in sorted(EXAMPLES.glob("*.tsv")) for line in path.read_text("utf-8").split("\n")]
+    pairs = [line.split("\t") for line in lines if line.count("\t") == 1]
+    return [{"text": text, "labels": labels.replace(" ", "").split(",")} for labels, text in pairs]
+
+
 def records(folder: Path, name: str) -> list[Record]:
     if name == "written":
-        lines = [
-            line for path in sorted(EXAMPLES.glob("*.tsv")) for line in path.read_text("utf-8").split("\n")
-        ]
-        pairs = [line.split("\t") for line in lines if line.count("\t") == 1]
-        return [{"text": text, "labels": labels.replace(" ", "").split(",")} for labels, text in pairs]
+        return written()
     with gzip.open(folder / f"{name}.jsonl.gz", "rt", encoding="utf-8") as file:
         return [json.loads(line) for line in file]
 

@@ -19,9 +19,10 @@ from classifiers.training import mix
 from classifiers.training.finetune import padded, with_harm
 
 _LEXICAL, _FILTERS, _HIDDEN = 32, 96, 128
-_MOST_ROWS = {"goemotions": 30_000, "jigsaw_wiki": 22_000, "davidson": 9000, "identity_templates": 2000}
-_MOST_ROWS |= {"told_br": 500, "germeval2018": 500}
+_MOST_ROWS = {"goemotions": 30_000, "jigsaw_wiki": 22_000, "davidson": 6000, "identity_templates": 2000}
+_MOST_ROWS |= {"hatexplain": 10_000, "measuring_hate_speech": 14_000, "told_br": 500, "germeval2018": 500}
 _WRITTEN_VARIANTS = 4
+_WORDLESS = 4000
 log = logging.getLogger(__name__)
 
 
@@ -43,8 +44,8 @@ def lessons(data: Path, vocabulary: Vocabulary) -> list[Ids]:
     for token in range(1996, len(vocabulary.pieces)):
         ids = rng.choice(sets["goemotions"]).ids[: rng.randint(0, 8)]
         windows.append(np.insert(ids, rng.randint(0, len(ids)), token))
-    windows += [np.zeros(0, dtype=np.uint16)]
-    return list({window.tobytes(): window for window in windows}.values())
+    distinct = list({window.tobytes(): window for window in windows}.values())
+    return distinct + [mix.wordless(vocabulary, rng).ids for _ in range(_WORDLESS)]
 
 
 class Student(nn.Module):  # type: ignore[misc, unused-ignore]
@@ -94,7 +95,7 @@ class Student(nn.Module):  # type: ignore[misc, unused-ignore]
         }
 
 
-def teach(windows: Sequence[Ids], logits: Floats, static: Arrays, epochs: int = 6) -> Arrays:
+def teach(windows: Sequence[Ids], logits: Floats, static: Arrays, epochs: int = 8) -> Arrays:
     """Returns the weights of a screen that imitates `logits`."""
     torch.manual_seed(0)
     student, rng = Student(static).train(), random.Random(0)

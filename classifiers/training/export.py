@@ -1,4 +1,4 @@
-"""Calibrates the fine-tuned network and writes it as a fused int8 ONNX graph for one unpadded window."""
+"""Writes the fine-tuned network as a fused int8 ONNX graph for one unpadded window."""
 
 from pathlib import Path
 from typing import Any
@@ -8,42 +8,9 @@ import onnx
 import torch
 from numpy.typing import NDArray
 from onnx import TensorProto, helper, numpy_helper
-from torch.nn import functional
 
-from classifiers.heads import HEADS, SIGNALS
-from classifiers.training import mix
-from classifiers.training.finetune import ATTENTION_HEADS, WIDTH, Network, padded, with_harm
-
-_CALIBRATION_ROWS = 0.3  # of a round's quota
-
-
-def calibrate(network: Network, held_out: dict[str, list[mix.Row]]) -> None:
-    """Fits each head's slope and offset on held-out rows, and folds them into its weights."""
-    rows = []
-    for name, (_, *quotas) in mix.SOURCES.items():
-        for positive, quota in zip((True, False), quotas, strict=True):
-            rows += [row for row in held_out[name] if row.positive == positive][
-                : int(quota * _CALIBRATION_ROWS)
-            ]
-    rows.sort(key=lambda row: len(row.ids))
-    with torch.no_grad(), torch.autocast("cpu", torch.bfloat16):
-        logits = torch.cat(
-            [network(padded([r.ids for r in rows[at : at + 32]])) for at in range(0, len(rows), 32)]
-        )
-    targets = torch.from_numpy(np.stack([row.targets for row in rows]))
-    weights = torch.from_numpy(np.stack([row.weights for row in rows]))
-    slope, offset = torch.ones(len(HEADS), requires_grad=True), torch.zeros(len(HEADS), requires_grad=True)
-    optimiser = torch.optim.Adam([slope, offset], lr=0.02)
-    for _ in range(300):
-        fitted = with_harm(logits * slope + offset)
-        loss: Any = functional.binary_cross_entropy_with_logits(fitted, targets, weights, reduction="sum")
-        (loss + 20 * (slope - 1).square().sum() + 2 * offset.square().sum()).backward()
-        optimiser.step()
-        optimiser.zero_grad()
-    with torch.no_grad():
-        signals = slice(len(SIGNALS))
-        network.head.weight[signals] *= slope[signals, None]
-        network.head.bias[signals] = (network.head.bias * slope + offset)[signals]
+from classifiers.heads import HEADS
+from classifiers.training.finetune import ATTENTION_HEADS, WIDTH, Network
 
 
 def quantise(matrix: NDArray[Any], levels: int = 127) -> tuple[NDArray[np.int8], NDArray[np.float32]]:

@@ -17,7 +17,7 @@ from classifiers.tokens import END, PAD, START, Ids, Vocabulary
 from classifiers.training import mix
 
 BASE = "sentence-transformers/all-MiniLM-L6-v2"
-ROUNDS = 17
+ROUNDS = 16
 WIDTH, ATTENTION_HEADS = 384, 12
 _BATCH_TOKENS = 900
 _RATE = 1.3e-4

@@ -203,7 +203,7 @@ def spam(record: Record, text: str) -> Targets | None:
         return None
     harmless = ordinary(record, text) or {}
     if record["label"] == "ham":
-        return harmless | {"spam": 0.25 if record.get("grey") else 0}
+        return harmless | {"spam": 0.4 if record.get("grey") else 0}
     targets = {"spam": 1.0, "hate": 0, "abuse": 0, "violent_speech": 0}
     if "video" in record:
         return targets | {"scam": 0.1, "promotion": 0.9}

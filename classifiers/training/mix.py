@@ -12,14 +12,15 @@ from classifiers.heads import HEADS, SIGNALS, Floats
 from classifiers.normalise import normalise
 from classifiers.tokens import WINDOW, Ids, Vocabulary
 from classifiers.training import cues, labels
-from classifiers.training.corpus import fingerprint, held_out, records
+from classifiers.training.contrasts import contrasts
+from classifiers.training.corpus import fingerprint, held_out, records, written
 
 TARGETS = (*HEADS, "harm")
 _WEAK = 0.3
 
 # Set: (mapping, positive rows a round, other rows a round).
 SOURCES: dict[str, tuple[labels.Mapping, int, int]] = {
-    "written": (labels.written, 2200, 2500),
+    "written": (labels.written, 2600, 2600),
     "measuring_hate_speech": (labels.measuring_hate, 600, 900),
     "hatexplain": (labels.hatexplain, 400, 350),
     "sbic": (labels.sbic, 750, 550),
@@ -67,6 +68,7 @@ _MENTIONS = {
     "engagement_bluesky_news": 50,
     "topics_reddit_titles": 80,
 }
+_CONTRASTS = 450
 _WORDLESS_ROWS = 300
 _EMOJI = [
     chr(code) for code in (*range(0x1F300, 0x1F52A), *range(0x1F600, 0x1F6C0), *range(0x1F910, 0x1F9E0))
@@ -166,6 +168,9 @@ def draw(sets: dict[str, list[Row]], vocabulary: Vocabulary, number: int) -> lis
     for name, quota in _MENTIONS.items():
         pool = [row for row in sets[name] if row.names_group and row.targets[-1] < 0.1 and row.weights[-1]]
         rows += rng.sample(pool, min(quota, len(pool)))
+    for record in contrasts(written(), rng, _CONTRASTS):
+        text = normalise(tidy(record["text"]))
+        rows.append(_row(vocabulary.encode(text)[:WINDOW], text, labels.written(record, text)))
     rows += [wordless(vocabulary, rng) for _ in range(_WORDLESS_ROWS)]
     fillers = [row for row in rows if row.weights[-1] and not row.targets.any()]
     return [vary(row, rng.choice(fillers), vocabulary, rng) for row in rows]

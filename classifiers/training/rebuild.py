@@ -10,21 +10,20 @@ import numpy as np
 import torch
 from huggingface_hub import hf_hub_download
 
-from classifiers.adapter import phrases
-from classifiers.batches import PAIR_BUCKETS
+from classifiers.batches import PAIR_BUCKETS, phrases
 from classifiers.folder import FILES, Arrays, ModelFolder, seal
 from classifiers.heads import Floats
 from classifiers.lexicon import WEIGHTS
 from classifiers.text import TextModels
 from classifiers.tokens import WINDOW, Vocabulary
-from classifiers.training import corpus, distil, export, finetune, linear, mix, static
+from classifiers.training import blend, corpus, distil, export, finetune, linear, mix, static
 from classifiers.transformer import Transformer
 
 _ORDINARY = ("engagement_tweet_pairs", "goemotions", "topics_reddit_titles", "engagement_bluesky_news")
 
 
 def save(path: Path, arrays: Arrays) -> None:
-    np.savez(path, allow_pickle=False, **arrays)
+    np.savez_compressed(path, allow_pickle=False, **arrays)
 
 
 def pack(vectors: Floats) -> Arrays:
@@ -36,8 +35,12 @@ def pack(vectors: Floats) -> Arrays:
 def write_model(data: Path, vocabulary: Vocabulary, checkpoint: Path, out: Path) -> None:
     network = finetune.Network().eval()
     network.load_state_dict(torch.load(checkpoint)["network"])
-    export.calibrate(network, {name: mix.load(data, vocabulary, name, held=True) for name in mix.SOURCES})
     export.export(network, out / "model.onnx")
+    seal(out)
+    rows = blend.calibration_rows({name: mix.load(data, vocabulary, name, held=True) for name in mix.SOURCES})
+    logits = Transformer(ModelFolder(out)).forward([row.ids for row in rows])[0]
+    table = blend.fit_phrases({name: mix.load(data, vocabulary, name) for name in mix.SOURCES}, vocabulary)
+    save(out / "blend.npz", blend.calibrate(rows, logits, table, vocabulary))
 
 
 def ordinary_moments(data: Path, models: TextModels) -> Arrays:

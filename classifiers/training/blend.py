@@ -1,0 +1,86 @@
+"""Fits the model tier's second opinion, a linear model over phrases, and calibrates the two together.
+
+The transformer reads context; the phrases add up evidence that is spread over a window.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
+from torch.nn import functional
+
+from classifiers.batches import PAIR_BUCKETS, phrases
+from classifiers.folder import Arrays
+from classifiers.heads import CATEGORIES, HEADS, Floats
+from classifiers.tokens import Vocabulary
+from classifiers.training import mix
+from classifiers.training.finetune import with_harm
+
+_ROUNDS = 10
+_CALIBRATION_SHARE = 0.5  # of a round's quota
+
+
+def _design(rows: Sequence[mix.Row], vocabulary: Vocabulary) -> Any:
+    found = [phrases(row.ids) for row in rows]
+    counts = np.array([len(columns) for columns in found])
+    values = np.repeat(1 / np.sqrt(np.maximum(counts, 1)), counts)
+    shape = (len(rows), PAIR_BUCKETS + len(vocabulary.pieces))
+    return sparse.csr_matrix((values, np.concatenate(found), np.cumsum([0, *counts])), shape)
+
+
+def fit_phrases(sets: dict[str, list[mix.Row]], vocabulary: Vocabulary) -> Floats:
+    """Returns a weight for each phrase and category."""
+    rows = [row for number in range(_ROUNDS) for row in mix.draw(sets, vocabulary, number)]
+    design = _design(rows, vocabulary)
+    rarity = np.log((1 + len(rows)) / (1 + design.getnnz(axis=0))) / 7
+    doubled = sparse.vstack([design @ sparse.diags(rarity)] * 2).tocsr()
+    targets, weights = np.stack([row.targets for row in rows]), np.stack([row.weights for row in rows])
+    columns = []
+    for head in range(len(CATEGORIES)):
+        # A row counts as a yes and as a no, in the proportions of its target.
+        shares = np.concatenate(
+            [weights[:, head] * targets[:, head], weights[:, head] * (1 - targets[:, head])]
+        )
+        kept = np.flatnonzero(shares)
+        model = LogisticRegression(C=3, solver="liblinear", tol=1e-3, intercept_scaling=5)
+        columns.append(model.fit(doubled[kept], kept < len(rows), shares[kept]).coef_[0] * rarity)
+    return np.array(columns, dtype=np.float32).T
+
+
+def calibration_rows(held_out: dict[str, list[mix.Row]]) -> list[mix.Row]:
+    rows = []
+    for name, (_, *quotas) in mix.SOURCES.items():
+        for positive, quota in zip((True, False), quotas, strict=True):
+            pool = [row for row in held_out[name] if row.positive == positive]
+            rows += pool[: int(quota * _CALIBRATION_SHARE)]
+    return rows
+
+
+def calibrate(rows: list[mix.Row], logits: Floats, table: Floats, vocabulary: Vocabulary) -> Arrays:
+    """Returns each head's blend of `logits` and the phrases, fitted on held-out `rows`."""
+    first = torch.from_numpy(logits)
+    second = torch.from_numpy(_design(rows, vocabulary) @ table).float()
+    second = functional.pad(second, (0, len(HEADS) - len(CATEGORIES)))
+    targets = torch.from_numpy(np.stack([row.targets for row in rows]))
+    weights = torch.from_numpy(np.stack([row.weights for row in rows]))
+    prior = torch.tensor([[0.8], [0.3], [0.0]]).repeat(1, len(HEADS))
+    fitted = prior.clone().requires_grad_()
+    optimiser = torch.optim.Adam([fitted], lr=0.02)
+    for _ in range(500):
+        blended = with_harm(first * fitted[0] + second * fitted[1] + fitted[2])
+        loss: Any = functional.binary_cross_entropy_with_logits(blended, targets, weights, reduction="sum")
+        (loss + 30 * (fitted - prior)[:2].square().sum()).backward()
+        optimiser.step()
+        optimiser.zero_grad()
+    slope, share, offset = fitted.detach().numpy()
+    table = table * share[: len(CATEGORIES)]
+    scale = np.abs(table).max(axis=0) / 127
+    return {
+        "slope": slope,
+        "offset": offset,
+        "phrases": np.rint(table / scale).astype(np.int8),
+        "scale": scale,
+    }
