@@ -65,7 +65,7 @@ def _give_way() -> None:
     os.nice(NICENESS)
     os.environ["OPENCV_FOR_THREADS_NUM"] = "1"
     # Libraries' progress bars would make a lock between processes, which a killed one leaks with a warning.
-    from tqdm import tqdm  # type: ignore[import-untyped]
+    from tqdm import tqdm
 
     tqdm.set_lock(threading.RLock())
     # When memory runs out, Linux is to end a decoder and not an engine or the store.
