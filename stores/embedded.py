@@ -13,6 +13,7 @@ from typing import IO
 
 from grox.errors import ConfigError, StoreUnavailable
 from grox.settings import Settings
+from stores.tether import tethered
 
 _START_SECONDS = 600
 
@@ -105,7 +106,7 @@ def _start_keeper(folder: Path, address: Path) -> subprocess.Popen[bytes] | None
         # Keeps a usual post's hash in the compact encoding.
         "hash-max-listpack-value": "2048",
     }
-    server = [str(get_binary_path()), *(part for k, v in options.items() for part in (f"--{k}", v))]
+    server = tethered([str(get_binary_path()), *(part for k, v in options.items() for part in (f"--{k}", v))])
     with open(folder / "keeper.lock", "a") as lock:
         if not _try_lock(lock):
             return None

@@ -4,23 +4,14 @@ The kernel releases a lock however its holder ends, so even a killed command lea
 This file runs as a script in a bare interpreter: `keeper.py USERS_LOCK SERVER [ARGUMENT ...]`.
 """
 
-import ctypes
 import fcntl
-import signal
 import subprocess
 import sys
 import threading
 import time
 
-_PR_SET_PDEATHSIG = 1
 _SHORTEST_GOOD_LIFE = 1.0
 _MOST_QUICK_DEATHS = 3
-
-
-def end_with_parent() -> None:
-    """For `preexec_fn`: where the system allows it, the child gets SIGTERM when its parent ends."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def keep(users_lock: str, command: list[str]) -> None:
@@ -28,7 +19,7 @@ def keep(users_lock: str, command: list[str]) -> None:
 
     def start() -> subprocess.Popen[bytes]:
         # The server inherits the keeper's lock, so no second one can open the same files while it lives.
-        return subprocess.Popen(command, close_fds=False, preexec_fn=end_with_parent)
+        return subprocess.Popen(command, close_fds=False)
 
     def stop_when_unused() -> None:
         with open(users_lock) as users:

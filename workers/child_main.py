@@ -1,7 +1,6 @@
 """What runs inside every child process: answer requests until the parent closes the pipe or dies."""
 
 import asyncio
-import ctypes
 import gc
 import logging
 import multiprocessing
@@ -20,6 +19,7 @@ import uvloop
 
 from grox.errors import GroxError
 from grox.settings import Settings
+from stores.tether import signal_at_parents_end
 from workers.channel import Channel
 from workers.logs import configure_logs
 
@@ -29,8 +29,6 @@ Handler = Callable[[Any], Awaitable[Any]]
 # Messages are (number, value). Requests are numbered from 1.
 READY, HEARTBEAT = 0, -1
 HEARTBEAT_SECONDS = 1.0
-
-_PR_SET_PDEATHSIG = 1
 
 
 def main(pipe: Connection, service: str, settings: Settings) -> None:
@@ -47,9 +45,8 @@ def main(pipe: Connection, service: str, settings: Settings) -> None:
 
 
 def _die_with_parent() -> None:
-    if sys.platform == "linux":
-        # The kernel's signal also ends a child that is stuck in native code.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    # The kernel's signal also ends a child that is stuck in native code. The thread is for other systems.
+    signal_at_parents_end(signal.SIGKILL)
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

@@ -16,8 +16,8 @@ from rich.console import Console
 from grox.errors import GroxError
 from grox.post import Record
 from grox.settings import Settings, load_settings
-from stores.keeper import end_with_parent
 from stores.store import Store
+from stores.tether import tethered
 from workers.kafka.cluster import Cluster
 from workers.kafka.local_broker import local_broker
 from workers.kafka.publish import publish
@@ -54,9 +54,7 @@ async def _run_fleet(settings: Settings, store: Store, *, stay: bool) -> int:
     await cluster.create_topics()
     say(f"A broker listens on {settings.kafka_brokers[0]}. Starting {_WORKERS} workers.")
     command = [sys.executable, "-m", "workers", "worker", "--log-level", "warning"]
-    workers = [
-        subprocess.Popen(command, start_new_session=True, preexec_fn=end_with_parent) for _ in range(_WORKERS)
-    ]
+    workers = [subprocess.Popen(tethered(command), start_new_session=True) for _ in range(_WORKERS)]
     work, stopped = asyncio.create_task(_feed(cluster, store)), asyncio.create_task(stop.wait())
     try:
         ended, _ = await asyncio.wait(

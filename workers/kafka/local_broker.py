@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from grox.errors import BrokerUnavailable, ConfigError
-from stores.keeper import end_with_parent
+from stores.tether import tethered
 
 _START_SECONDS = 30
 
@@ -43,11 +43,10 @@ def local_broker(*, advertise: str | None = None) -> Iterator[LocalBroker]:
         f"tcp://{advertise or address}",
     ]
     with subprocess.Popen(
-        [resolve_broker_bin(), "broker", *urls],
+        tethered([resolve_broker_bin(), "broker", *urls]),
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
-        preexec_fn=end_with_parent,
     ) as process:
         try:
             deadline = time.monotonic() + _START_SECONDS
