@@ -64,7 +64,8 @@ class _Tally:
     def report(self, source: Source, seconds: float) -> None:
         posts = self.verdicts.total()
         verdicts = ", ".join(f"{self.verdicts[verdict]:,} {verdict}" for verdict in VERDICTS)
-        say(f"{posts:,} posts in {seconds:.1f} s ({posts / seconds:,.0f} a second): {verdicts}.")
+        noun = "post" if posts == 1 else "posts"
+        say(f"{posts:,} {noun} in {seconds:.1f} s ({posts / seconds:,.0f} a second): {verdicts}.")
         if self.categories:
             say(f"Violations: {', '.join(f'{n:,} {name}' for name, n in self.categories.most_common())}.")
         if source.refused or source.skipped or self.failed:
