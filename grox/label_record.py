@@ -5,9 +5,11 @@ The field is `FORMAT;LABEL LABEL;[created, quoted id, reposted id]`, with the la
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import orjson
+from redis.asyncio import RedisCluster
 
 from grox.connection import Client
 from grox.labels import Verdict, verdict_of
@@ -17,6 +19,12 @@ POST_PREFIX = "grox:post:"
 LABELS_FIELD = "labels"
 # Carries a JSON array of the ids whose labels changed.
 CHANGES_CHANNEL = "grox:changes"
+
+_KEYS_A_CALL = 1000
+_READ_MANY = f"""
+local fields = {{}}
+for i, key in ipairs(KEYS) do fields[i] = redis.call('HGET', key, '{LABELS_FIELD}') end
+return fields"""
 
 
 class LabelRecord(NamedTuple):
@@ -56,7 +64,15 @@ def decode(field: bytes | None) -> LabelRecord:
 
 async def fetch(client: Client, ids: Sequence[str]) -> dict[str, LabelRecord]:
     """One record for each id, in one round trip."""
-    pipeline = client.pipeline(transaction=False)
-    for post_id in ids:
-        pipeline.execute_command("HGET", POST_PREFIX + post_id, LABELS_FIELD)
-    return dict(zip(ids, map(decode, await pipeline.execute()), strict=True))
+    keys, pipeline = [POST_PREFIX + post_id for post_id in ids], client.pipeline(transaction=False)
+    if isinstance(client, RedisCluster):
+        for key in keys:
+            pipeline.execute_command("HGET", key, LABELS_FIELD)
+        fields = await pipeline.execute()
+    else:
+        # The client spends far longer on each reply than Redis does on each key, so keys share a reply.
+        for start in range(0, len(keys), _KEYS_A_CALL):
+            some = keys[start : start + _KEYS_A_CALL]
+            pipeline.execute_command("EVAL", _READ_MANY, len(some), *some)
+        fields = list(chain.from_iterable(await pipeline.execute()))
+    return dict(zip(ids, map(decode, fields), strict=True))

@@ -131,14 +131,14 @@ async def test_each_missing_id_is_fetched_once_and_a_warm_call_sends_nothing(sto
     candidates = [Candidate("a", quoted_id="c"), Candidate("b", repost_of="c"), "a", 7]
     assert [result.id for result in await hydrator.hydrate(candidates)] == ["a", "b", "a", "7"]
     await hydrator.hydrate(candidates)
-    assert proxy.sent.count(b"HGET") == 4
+    assert (proxy.sent.count(b"grox:post:"), proxy.sent.count(b"EVAL")) == (4, 1)
 
 
 async def test_the_cache_holds_no_more_than_its_size(proxy):
     async with Hydrator(f"redis://127.0.0.1:{proxy.port}", cache=CachePolicy(size=2), timeout=30) as hydrator:
         await hydrator.hydrate("abc")
         await hydrator.hydrate("abc")
-    assert proxy.sent.count(b"HGET") == 4
+    assert proxy.sent.count(b"grox:post:") == 4
 
 
 async def test_changes_are_pushed(store, hydrator):
