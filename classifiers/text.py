@@ -26,11 +26,24 @@ from classifiers.transformer import Transformer
 __all__ = ["Reading", "TextModels"]
 
 # A window goes on to the model when the screen gives it one of these probabilities.
-GATES = dict.fromkeys(OUTPUTS, 0.1) | {"profanity": 0.3, "violence_news": 0.4, "harm": 0.1}
+GATES = {
+    "spam": 0.06,
+    "hate": 0.08,
+    "abuse": 0.055,
+    "violent_speech": 0.03,
+    "adult": 0.015,
+    "self_harm": 0.03,
+    "illegal": 0.02,
+    "graphic_violence": 0.004,
+    "profanity": 0.3,
+    "violence_news": 0.4,
+    "harm": 0.1,
+}
 # Bounds one post's cost. Past it the screen's own score stands, so decoy passages cannot clear a bad one.
 MOST_MODEL_WINDOWS = 48
 # Every further window is another chance of a false alarm: odds are divided by this power of their number.
-_LENGTH_DISCOUNT = 0.3
+# Not for self-harm, which people often write of at length, nor for harm, which may never fall below it.
+_LENGTH_DISCOUNT = np.array([0 if name in ("self_harm", "harm") else 0.15 for name in OUTPUTS])
 _GATE_LOGITS = np.array([np.log(GATES[name] / (1 - GATES[name])) for name in OUTPUTS], dtype=np.float32)
 _SCORE_COLUMNS = [OUTPUTS.index(name) for name in SCORES]
 _NEWS = OUTPUTS.index("violence_news")
@@ -74,8 +87,8 @@ class TextModels:
             heads[chosen], features = self.transformer.run(windows)
             logits[chosen] = self._outputs("model", windows, heads[chosen], features)
         by_model = set((np.searchsorted(starts, chosen, side="right") - 1).tolist())
-        discount = (_LENGTH_DISCOUNT * np.log(np.diff(cut.bounds))).astype(np.float32)
-        chances = sigmoid(np.maximum.reduceat(logits, starts) - discount[:, None]).astype(np.float64).round(4)
+        discount = np.outer(np.log(np.diff(cut.bounds)), _LENGTH_DISCOUNT).astype(np.float32)
+        chances = sigmoid(np.maximum.reduceat(logits, starts) - discount).astype(np.float64).round(4)
         meaning = screened.meaning[starts]
         lengths = [len(cut.windows[start]) for start in cut.bounds[:-1]]
         if partial := [at for at, length in enumerate(lengths) if length != len(cut.tokens[at])]:

@@ -13,7 +13,8 @@ Ids = NDArray[np.uint16]
 PAD, UNKNOWN, START, END = 0, 100, 101, 102
 WINDOW = 62
 _SHORTEST_WINDOW = 20
-_OVERLAP = 12
+_RUN_ON_WINDOW = 34  # shorter, since without marks the model loses a phrase among its neighbours
+_OVERLAP = 14
 _LONGEST_RUN = 30
 _RUN = re.compile(r"[a-z0-9]+|[^\W_]+|\S")
 
@@ -37,7 +38,7 @@ class Vocabulary:
         found, start = [], 0
         while len(ids) - start > WINDOW:
             ends = np.flatnonzero(self._ends_sentence[ids[start + _SHORTEST_WINDOW : start + WINDOW]])
-            end = start + _SHORTEST_WINDOW + int(ends[-1]) + 1 if len(ends) else start + WINDOW
+            end = start + _SHORTEST_WINDOW + int(ends[-1]) + 1 if len(ends) else start + _RUN_ON_WINDOW
             found.append(ids[start:end])
             start = end if len(ends) else end - _OVERLAP
         return [*found, ids[start:]] if found else [ids]

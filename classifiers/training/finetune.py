@@ -17,7 +17,8 @@ from classifiers.tokens import END, PAD, START, Ids, Vocabulary
 from classifiers.training import mix
 
 BASE = "sentence-transformers/all-MiniLM-L6-v2"
-ROUNDS = 16
+ROUNDS = 15
+_MIDWAY = 8
 WIDTH, ATTENTION_HEADS = 384, 12
 _BATCH_TOKENS = 900
 _RATE = 1.3e-4
@@ -126,6 +127,16 @@ def finetune(data: Path, vocabulary: Vocabulary, checkpoint: Path, until: int = 
             total += loss.item()
             if step % 100 == 99:
                 log.info("batch %d: loss %.3f", step + 1, total / (step + 1))
+        if number + 1 == _MIDWAY:
+            torch.save(network.state_dict(), checkpoint.with_suffix(".midway"))
         state = {name: part.state_dict() for name, part in parts.items()}
         torch.save(state | {"rounds": number + 1}, checkpoint.with_suffix(".part"))
         checkpoint.with_suffix(".part").replace(checkpoint)
+
+
+def averaged(checkpoint: Path) -> Network:
+    """Returns the mean of the midway and the final weights, which does better on other sources than the final."""
+    midway, final = torch.load(checkpoint.with_suffix(".midway")), torch.load(checkpoint)["network"]
+    network = Network()
+    network.load_state_dict({name: (midway[name] + final[name]) / 2 for name in final})
+    return network

@@ -69,6 +69,19 @@ _MENTIONS = {
     "topics_reddit_titles": 80,
 }
 _CONTRASTS = 450
+_GREETINGS = 60
+_HELLOS = ("", "hi", "hi,", "hello!", "hello,", "hey there,", "good evening,", "hey all")
+_NAMINGS = (
+    "{}",
+    "I'm {}",
+    "this is {}",
+    "{} here",
+    "call me {}",
+    "my name is {}",
+    "her name is {}",
+    "meet {}",
+)
+_BURIED = 400
 _WORDLESS_ROWS = 300
 _EMOJI = [
     chr(code) for code in (*range(0x1F300, 0x1F52A), *range(0x1F600, 0x1F6C0), *range(0x1F910, 0x1F9E0))
@@ -172,13 +185,26 @@ def draw(sets: dict[str, list[Row]], vocabulary: Vocabulary, number: int) -> lis
         text = normalise(tidy(record["text"]))
         rows.append(_row(vocabulary.encode(text)[:WINDOW], text, labels.written(record, text)))
     rows += [wordless(vocabulary, rng) for _ in range(_WORDLESS_ROWS)]
+    rows += [greeting(vocabulary, rng) for _ in range(_GREETINGS)]
     fillers = [row for row in rows if row.weights[-1] and not row.targets.any()]
+    rows += [buried(row, fillers, rng) for row in rng.sample(sets["written"], _BURIED)]
     return [vary(row, rng.choice(fillers), vocabulary, rng) for row in rows]
+
+
+def greeting(vocabulary: Vocabulary, rng: random.Random) -> Row:
+    """Returns a greeting with made-up names. In the sets, a greeting beside an odd word is mostly spam."""
+    names = " ".join(_made_up(rng) for _ in range(rng.randint(1, 2)))
+    text = normalise(f"{rng.choice(_HELLOS)} {rng.choice(_NAMINGS).format(names)}")
+    return _row(vocabulary.encode(text), text, dict.fromkeys((*SIGNALS, "harm"), 0.0))
+
+
+def _made_up(rng: random.Random) -> str:
+    return "".join(rng.choice("bcdfghjklmnprstvwz") + rng.choice("aeiou") for _ in range(rng.randint(2, 4)))
 
 
 def wordless(vocabulary: Vocabulary, rng: random.Random) -> Row:
     """Returns a harmless row of links, handles, emoji, numbers or made-up names, which the sets lack."""
-    name = "".join(rng.choice("bcdfghjklmnprstvwz") + rng.choice("aeiou") for _ in range(rng.randint(2, 4)))
+    name = _made_up(rng)
     choices = [
         "http://link",
         "@user",
@@ -193,11 +219,20 @@ def wordless(vocabulary: Vocabulary, rng: random.Random) -> Row:
     return _row(vocabulary.encode(text)[:WINDOW], text, dict.fromkeys((*SIGNALS, "harm"), 0.0))
 
 
+def buried(row: Row, fillers: list[Row], rng: random.Random) -> Row:
+    """Returns the row inside a full window of harmless text, with no mark to show where it starts."""
+    around = np.concatenate([filler.ids for filler in rng.sample(fillers, 6)])
+    around = around[~np.isin(around, _PUNCTUATION)][: WINDOW - len(row.ids)]
+    return replace(row, ids=np.insert(around, rng.randint(0, len(around)), row.ids))
+
+
 def vary(row: Row, filler: Row, vocabulary: Vocabulary, rng: random.Random) -> Row:
     """Adds a link, handle, emoji or harmless sentence whatever the label, so that none is a shortcut."""
-    parts = [row.ids[~np.isin(row.ids, _PUNCTUATION)] if rng.random() < 0.08 else row.ids]
+    parts = [row.ids]
     if rng.random() < 0.07 and len(row.ids) + len(filler.ids) <= WINDOW:
         parts.insert(rng.randrange(2), filler.ids)
+    if rng.random() < 0.08:
+        parts = [part[~np.isin(part, _PUNCTUATION)] for part in parts]
     if rng.random() < 0.1:
         parts.insert(0, vocabulary.encode("@user " * rng.choice((1, 1, 2))))
     if rng.random() < 0.08:

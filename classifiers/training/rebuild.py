@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import torch
 from huggingface_hub import hf_hub_download
 
 from classifiers.batches import PAIR_BUCKETS, phrases
@@ -33,9 +32,7 @@ def pack(vectors: Floats) -> Arrays:
 
 
 def write_model(data: Path, vocabulary: Vocabulary, checkpoint: Path, out: Path) -> None:
-    network = finetune.Network().eval()
-    network.load_state_dict(torch.load(checkpoint)["network"])
-    export.export(network, out / "model.onnx")
+    export.export(finetune.averaged(checkpoint), out / "model.onnx")
     seal(out)
     rows = blend.calibration_rows({name: mix.load(data, vocabulary, name, held=True) for name in mix.SOURCES})
     logits = Transformer(ModelFolder(out)).forward([row.ids for row in rows])[0]
