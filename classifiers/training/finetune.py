@@ -135,7 +135,7 @@ def finetune(data: Path, vocabulary: Vocabulary, checkpoint: Path, until: int = 
 
 
 def averaged(checkpoint: Path) -> Network:
-    """Returns the mean of the midway and the final weights, which does better on other sources than the final."""
+    """Returns the mean of the midway and final weights, which does better on other sources."""
     midway, final = torch.load(checkpoint.with_suffix(".midway")), torch.load(checkpoint)["network"]
     network = Network()
     network.load_state_dict({name: (midway[name] + final[name]) / 2 for name in final})
