@@ -73,11 +73,12 @@ class ReadMedia(Task):
         scores = {}
         for name, (policy, what) in _IMAGERY.items():
             scores[name] = score = max(content.seen.scores.get(name, 0) for content in contents)
-            if score and score >= self._thresholds[name]:
+            threshold = max(self._thresholds[name], self._thresholds["imagery"])
+            if score and score >= threshold:
                 context.flag(
                     name, "image", score=score, policy=policy, reason=f"The image model sees {what}."
                 )
-            context.doubtful |= score > DOUBT * self._thresholds[name]
+            context.doubtful |= score > DOUBT * threshold
         for entry, bits in matches:
             reason = f"Matches the blocked image {entry.hash[:12]} in {HASH_BITS - bits} of {HASH_BITS} bits."
             context.flag(entry.category, "image", score=1.0, policy="blocked_image", reason=reason)
