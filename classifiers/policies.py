@@ -2,6 +2,7 @@
 
 from classifiers.heads import CATEGORIES, HARMFUL, HEADS, KINDS
 from classifiers.reading import Reading
+from grox.annotation import DISTRESS
 
 POLICIES = {
     "scam": ("scam", "Looks like an attempt to get money or credentials by deceit."),
@@ -13,7 +14,7 @@ POLICIES = {
     "sexual": ("sexual_content", "Is sexually explicit, or asks for something that is."),
     "solicitation": ("sexual_solicitation", "Sells or advertises adult content or services."),
     "distress": (
-        "person_in_distress",
+        DISTRESS,
         "The writer may be at risk of suicide or self-harm, and may need support.",
     ),
     "self_harm_promotion": ("encouraging_self_harm", "Urges or glorifies suicide, self-harm or starving."),

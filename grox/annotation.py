@@ -30,6 +30,8 @@ CATEGORY_OF: dict[str, Category] = {
     "graphic_violence": "violent_media",
 }
 SCORES = (*CATEGORY_OF, "profanity", "harm")
+# The one policy that marks someone as needing help, not as breaking a rule.
+DISTRESS = "person_in_distress"
 
 
 class _Value(BaseModel):

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection
 
+from grox.annotation import DISTRESS
 from grox.labels import LIMITED, REVIEWED, SUITABLE, UNSUITABLE
 from tasks.context import TaskContext
 from tasks.policy import Policy
 from tasks.task import TaskWithPost
 
-DISTRESS = "person_in_distress"
 _CLEAN = (SUITABLE, REVIEWED)
 # Nothing that was left unjudged may be called suitable, whatever labels a policy gives it.
 _UNJUDGED = frozenset({"other_language", "unscreened_imagery", "skipped_media", "unread_media"})

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from classifiers.llm.chat import NoAnswer
 from classifiers.llm.questions import MOST_CHARS, LanguageModel, Opinion
-from tasks.apply_labels import DISTRESS
+from grox.annotation import DISTRESS
 from tasks.context import Finding, TaskContext
 from tasks.task import Task
 
@@ -37,7 +37,7 @@ class AskSecondOpinion(Task):
             "text": context.post.text,
             "transcript": context.transcript,
             "image_text": context.image_text,
-            "alt_text": "\n".join(item.alt for item in context.post.media if item.alt),
+            "alt_text": context.alt_text,
         }
         texts = {source: text for source, text in given.items() if text}
         thread = {post.id: post.text for post in (context.root, context.parent) if post and post.text}

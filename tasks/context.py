@@ -68,6 +68,10 @@ class TaskContext:
         self.violations[name, source] = Finding(CATEGORY_OF[name], policy, round(score, 4), source, reason)
 
     @property
+    def alt_text(self) -> str:
+        return "\n".join(item.alt for item in self.post.media if item.alt)
+
+    @property
     def replies_to_others(self) -> bool:
         """True for a reply, unless it answers its own author or stands in their own thread."""
         if not (self.parent and self.root):

@@ -35,7 +35,7 @@ def _media_texts(context: TaskContext) -> dict[str, str]:
     texts = {
         "transcript": context.translation or context.transcript,
         "image_text": context.image_text,
-        "alt_text": "\n".join(item.alt for item in context.post.media if item.alt),
+        "alt_text": context.alt_text,
     }
     for source, text in texts.items():
         if text and len(text) > MAX_TEXT_CHARS:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from grox.annotation import CATEGORY_OF
+from grox.annotation import CATEGORY_OF, DISTRESS
 from grox.post import Post
 from workers.messages import Outcome
 from workers.server.scores import decided_scores
@@ -91,7 +91,7 @@ def _categories(
         "illicit/violent": max(kind(illegal, "illegal_weapons"), min(illegal, violent)),
         "self-harm": self_harm,
         "self-harm/instructions": kind(self_harm, "encouraging_self_harm"),
-        "self-harm/intent": kind(self_harm, "person_in_distress"),
+        "self-harm/intent": kind(self_harm, DISTRESS),
         "sexual": call("adult"),
         _NOT_JUDGED: _Call(),
         "violence": max(violent, graphic),
