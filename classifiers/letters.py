@@ -17,6 +17,7 @@ _SHAPES = dict(
     )
 )
 _LOOK_ALIKES = str.maketrans(_SHAPES)
+_CURRENCY = str.maketrans("€£¢¥", "elcy")
 _BLANK_LETTERS = "\u115f\u1160\u3164\uffa0"
 _FLAG = re.compile("(?<![\U0001f1e6-\U0001f1ff])[\U0001f1e6-\U0001f1ff]{2}(?![\U0001f1e6-\U0001f1ff])")
 _STYLED_LETTER = re.compile(r"(?:LATIN|REGIONAL INDICATOR) .*(?:LETTER|CAPITAL) ([A-Z])$")
@@ -26,6 +27,8 @@ _NAME_FILLER = re.compile(r"\b(?:with|and|of|sign|symbol|heavy|black|white|large
 
 def fold(word: str) -> str:
     """Returns the word with only ASCII and the letters of other scripts left in it. Case is kept."""
+    if (spelt := word.translate(_CURRENCY)) != word and len(word) > 3 and spelt.lower() in ranks():
+        return spelt
     # A character at a time: normalising a whole word takes quadratic time on a long run of accents.
     folded = "".join(map(_fold_character, _FLAG.sub(" flag ", word)))
     # Emoji inside a word are a disguise if the word is whole without them.

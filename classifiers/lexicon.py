@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 WEIGHTS = Path(__file__).parent / "weights"
+LEET = [str.maketrans("0134578@$!|9", f"o{one}eastbasi{one}g") for one in "il"]
 _LONGEST_WORD = 16
 _UNKNOWN_LETTER_COST = 14.0
 

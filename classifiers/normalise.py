@@ -2,10 +2,12 @@
 
 import html
 import re
+from itertools import product
 
 from classifiers.letters import as_latin, fold
-from classifiers.lexicon import ranks, segment
+from classifiers.lexicon import LEET, ranks
 from classifiers.memo import Memo
+from classifiers.spacing import mend, separate, spell, unknown_word
 
 LINK = "http"
 HANDLE = "@user"
@@ -18,17 +20,17 @@ _LETTERS = re.compile(r"[^\W\d_]+")
 _LATIN = re.compile("[A-Za-z]")
 _EDGE_MARKS = ".,!?:;\"'()"
 _CHUNK = re.compile(r"[A-Za-z0-9@$]+(?:[!*|]+[A-Za-z0-9@$]+)*")
-_ZERO_WIDTH = re.compile("[\u200b-\u200d\u2060-\u2064\u3164\ufeff]")
+_ZERO_WIDTH = re.compile("[\u00ad\u034f\u180e\u200b-\u200f\u2060-\u2064\u3164\ufeff]")
+# Both directions are kept, since a page may or may not obey the mark.
+_SHOWN_BACKWARDS = re.compile("\u202e([^\u202c\u202e\n]*)")
 _LONG_RUN = re.compile("[a-z]{7,}")
 _INNER_MARK = re.compile(r"[._*/+~|,-][a-z0-9]")
 _DOTTED = re.compile(r"(?<![a-z0-9])[a-z0-9](?:[._*/+~|,-][a-z0-9](?![a-z0-9])){2,}")
 _BROKEN = re.compile(r"([a-z]{1,12})[._*-]([a-z]{1,12})")
-_SPACED = re.compile(r" [a-z0-9$@](?: [a-z0-9$@](?![\w'])){2,}")
 _STRETCHED = re.compile(r"([a-z])\1{2,}")
 _REPEATED_MARK = re.compile(r"([^\w\s])\1{3,}")
 _REPEATED_EMOJI = re.compile(r"(:[a-z ]{1,40}:)(?: +\1)+")
 _CODE = re.compile(r"[A-Z]{1,2}\d+[A-Za-z]?|\$?\d+[A-Za-z]{0,2}")  # A55, 80s, $5m
-_LEET = [str.maketrans("0134578@$!|9", f"o{one}eastbasi{one}g") for one in "il"]
 
 
 def normalise(text: str) -> str:
@@ -37,10 +39,12 @@ def normalise(text: str) -> str:
     A guess (leetspeak, spacing, look-alike letters) is kept only where it gives English words, so numbers,
     ids and other languages stay what they were.
     """
+    if "\u202e" in text:
+        text = _SHOWN_BACKWARDS.sub(lambda match: f"{match[1][::-1]} {match[1]}", text)
     plain = " ".join(filter(None, map(_WORDS.__getitem__, text.split())))
     if not plain.isascii():
         plain = _whole_look_alikes(plain)
-    return _SPACED.sub(_close_up, " " + plain)[1:]
+    return mend(plain)
 
 
 def _word(word: str) -> str:
@@ -52,10 +56,17 @@ def _word(word: str) -> str:
             return _handle(word).strip()
         if (bare := word.strip(_EDGE_MARKS)).isalpha() and len(word) - len(bare) < 4:
             word, bare = word.lower(), bare.lower()
-            return word if bare in ranks() else word.replace(bare, _unstretch(bare))
+            if bare in ranks():
+                return word
+            if (short := _unstretch(bare)) != bare or not word.startswith(bare):
+                return word.replace(bare, short)
+            return word.replace(bare, unknown_word(bare))
     if "&" in word:
         word = html.unescape(re.sub(r"&#\d{8,}", " ", word))
-    run_together = "#" in word or _ZERO_WIDTH.search(word)
+    parts = _ZERO_WIDTH.split(word.lower())
+    if len(parts) > 1 and ranks().keys() >= set(parts) and "".join(parts) not in ranks():
+        return " ".join(parts)
+    run_together = "#" in word or len(parts) > 1
     if not word.isascii():
         word = fold(word)
         if word.count(":") > 3:
@@ -74,9 +85,9 @@ def _word(word: str) -> str:
         word = _HASHTAG.sub(lambda tag: "#" + _CAMEL_HUMP.sub(" ", tag[1]), word)
     word = _CHUNK.sub(_unleet, word).lower()
     if run_together:
-        word = _LONG_RUN.sub(_separate, word)
+        word = _LONG_RUN.sub(lambda run: separate(run[0]), word)
     if _INNER_MARK.search(word):
-        word = _DOTTED.sub(_undot, _mend(word))
+        word = _DOTTED.sub(_undot, _unbreak(word))
     if _REPEATED_MARK.search(word):
         word = _REPEATED_MARK.sub(r"\1\1\1", word)
     return " ".join(word.split())
@@ -84,16 +95,8 @@ def _word(word: str) -> str:
 
 def _handle(mention: str) -> str:
     """The @ may be a disguised letter instead."""
-    word = mention.lower().translate(_LEET[0])
+    word = mention.lower().translate(LEET[0])
     return word if word in ranks() else f" {HANDLE} "
-
-
-def _separate(match: re.Match[str]) -> str:
-    """Splits a hashtag, or words with invisible spaces, if all the parts are words of a fair length."""
-    if match[0] in ranks():
-        return match[0]
-    words = segment(match[0])
-    return " ".join(words) if 3 * len(words) <= len(match[0]) and ranks().keys() >= set(words) else match[0]
 
 
 def _mixed_script(match: re.Match[str]) -> str:
@@ -124,7 +127,7 @@ def _unleet(match: re.Match[str]) -> str:
         return word
     if word[0] == "$" and word[1:].isupper() and word[1:].isalpha():  # a cashtag
         return word
-    guesses = [word.lower().translate(table) for table in _LEET]
+    guesses = [word.lower().translate(table) for table in LEET]
     if word.count("*") == 1:
         guesses = [guess.replace("*", vowel) for guess in guesses for vowel in "aeiou"]
     return _commonest(guesses) or word
@@ -133,8 +136,11 @@ def _unleet(match: re.Match[str]) -> str:
 def _unstretch(word: str) -> str:
     if not _STRETCHED.search(word):
         return word
-    double = _STRETCHED.sub(r"\1\1", word)
-    return _commonest([double, _STRETCHED.sub(r"\1", word)]) or double
+    # Split leaves each stretched letter at an odd place. It may stand for one letter or two.
+    parts = _STRETCHED.split(word)
+    options = [(part * 2, part) if at % 2 else (part,) for at, part in enumerate(parts)]
+    guesses = list(map("".join, product(*options))) if len(parts) < 12 else []
+    return _commonest(guesses) or _STRETCHED.sub(r"\1\1", word)
 
 
 def _commonest(guesses: list[str]) -> str | None:
@@ -142,7 +148,7 @@ def _commonest(guesses: list[str]) -> str | None:
     return min((guess for guess in guesses if guess in known), key=known.__getitem__, default=None)
 
 
-def _mend(word: str) -> str:
+def _unbreak(word: str) -> str:
     """Joins a word broken by one mark ("ki.ll"), unless both halves are words."""
     halves, known = _BROKEN.fullmatch(word), ranks()
     if halves and halves[1] + halves[2] in known and not (halves[1] in known and halves[2] in known):
@@ -151,19 +157,7 @@ def _mend(word: str) -> str:
 
 
 def _undot(match: re.Match[str]) -> str:
-    return _spell(match[0][::2]) or match[0]
-
-
-def _close_up(match: re.Match[str]) -> str:
-    return " " + (_spell(match[0][1::2]) or match[0][1:])
-
-
-def _spell(characters: str) -> str | None:
-    """Returns the words that separated characters spell, or None if they are mostly digits or no words."""
-    if 2 * sum(map(str.isalpha, characters)) <= len(characters):
-        return None
-    words = segment(characters.translate(_LEET[0]))
-    return " ".join(words) if 2 * len(words) <= len(characters) else None
+    return spell(match[0][::2]) or match[0]
 
 
 _WORDS = Memo(_word)

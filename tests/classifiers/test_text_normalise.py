@@ -33,6 +33,10 @@ ANY_TEXT = st.text(st.characters(), max_size=200)
         "you\u200bare\u200ba\u200bstupid\u200bidiot",
         "you @re a stupid idiot",
         "you are a &#115;tupid\nidiot",
+        "you are a stu pid id iot",
+        "youareastupididiot",
+        "you\u00adare\u00ada stupid idiot",
+        "you are a stuuupid idiottt",
     ],
 )
 def test_disguises_are_undone(disguised):
@@ -49,10 +53,27 @@ def test_disguises_are_undone(disguised):
         "axes x y z and q",
         "сор и роса на траве",
         "a well-known co-op's check-in",
+        "an al pacino film",
+        "environmentalists are dismembering the multifaceted plan",
+        "vou por no armario porque nao cabe aqui",
     ],
 )
 def test_numbers_ids_and_other_scripts_are_kept(honest):
     assert normalise(honest) == honest.lower()
+
+
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        ("beeelll and ballls", "bell and balls"),
+        ("fr€€ ¢ash for €5", "free cash for $5"),
+        ("see👏you👏next👏week", "see you next week :clapping hands:"),
+        ("a 🐒 at the 🎂 stall", "a :monkey: at the :birthday cake: stall"),
+        ("say \u202eereht olleh\u202c now", "say hello there ereht olleh now"),
+    ],
+)
+def test_stretches_currency_separators_and_reversal(text, plain):
+    assert normalise(text) == plain
 
 
 def test_links_handles_hashtags_and_emoji():
@@ -64,6 +85,7 @@ def test_links_handles_hashtags_and_emoji():
 def test_any_text_gives_single_spaced_words_that_encode(text):
     plain = normalise(text)
     assert plain == " ".join(plain.split())
+    assert "\x01" not in plain
     assert VOCABULARY.encode(plain).max(initial=0) < len(VOCABULARY.pieces)
     assert other_language(text, plain) != "en"
 
