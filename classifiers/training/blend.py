@@ -18,12 +18,13 @@ from classifiers.heads import CATEGORIES, HEADS, Floats
 from classifiers.tokens import Vocabulary
 from classifiers.training import mix
 from classifiers.training.finetune import with_harm
+from classifiers.training.rows import Row
 
-_ROUNDS = 10
+_ROUNDS = 7
 _CALIBRATION_SHARE = 0.5  # of a round's quota
 
 
-def _design(rows: Sequence[mix.Row], vocabulary: Vocabulary) -> Any:
+def _design(rows: Sequence[Row], vocabulary: Vocabulary) -> Any:
     found = [phrases(row.ids) for row in rows]
     counts = np.array([len(columns) for columns in found])
     values = np.repeat(1 / np.sqrt(np.maximum(counts, 1)), counts)
@@ -31,7 +32,7 @@ def _design(rows: Sequence[mix.Row], vocabulary: Vocabulary) -> Any:
     return sparse.csr_matrix((values, np.concatenate(found), np.cumsum([0, *counts])), shape)
 
 
-def fit_phrases(sets: dict[str, list[mix.Row]], vocabulary: Vocabulary) -> Floats:
+def fit_phrases(sets: mix.Sets, vocabulary: Vocabulary) -> Floats:
     """Returns a weight for each phrase and category."""
     rows = [row for number in range(_ROUNDS) for row in mix.draw(sets, vocabulary, number)]
     design = _design(rows, vocabulary)
@@ -50,16 +51,11 @@ def fit_phrases(sets: dict[str, list[mix.Row]], vocabulary: Vocabulary) -> Float
     return np.array(columns, dtype=np.float32).T
 
 
-def calibration_rows(held_out: dict[str, list[mix.Row]]) -> list[mix.Row]:
-    rows = []
-    for name, (_, *quotas) in mix.SOURCES.items():
-        for positive, quota in zip((True, False), quotas, strict=True):
-            pool = [row for row in held_out[name] if row.positive == positive]
-            rows += pool[: int(quota * _CALIBRATION_SHARE)]
-    return rows
+def calibration_rows(held_out: mix.Sets) -> list[Row]:
+    return [row for pool, quota in mix.pools(held_out) for row in pool[: int(quota * _CALIBRATION_SHARE)]]
 
 
-def calibrate(rows: list[mix.Row], logits: Floats, table: Floats, vocabulary: Vocabulary) -> Arrays:
+def calibrate(rows: list[Row], logits: Floats, table: Floats, vocabulary: Vocabulary) -> Arrays:
     """Returns each head's blend of `logits` and the phrases, fitted on held-out `rows`."""
     first = torch.from_numpy(logits)
     second = torch.from_numpy(_design(rows, vocabulary) @ table).float()

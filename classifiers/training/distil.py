@@ -3,7 +3,6 @@
 import logging
 import random
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,38 +13,11 @@ from torch.nn import functional
 from classifiers.folder import Arrays
 from classifiers.heads import HEADS, SIGNALS, Floats
 from classifiers.screen import CEILING, meaning_table, token_inputs
-from classifiers.tokens import PAD, WINDOW, Ids, Vocabulary
-from classifiers.training import mix
+from classifiers.tokens import PAD, Ids
 from classifiers.training.finetune import padded, with_harm
 
 _LEXICAL, _FILTERS, _HIDDEN = 32, 96, 128
-_MOST_ROWS = {"goemotions": 30_000, "jigsaw_wiki": 22_000, "davidson": 6000, "identity_templates": 2000}
-_MOST_ROWS |= {"hatexplain": 10_000, "measuring_hate_speech": 14_000, "told_br": 500, "germeval2018": 500}
-_WRITTEN_VARIANTS = 4
-_WORDLESS = 4000
 log = logging.getLogger(__name__)
-
-
-def lessons(data: Path, vocabulary: Vocabulary) -> list[Ids]:
-    """Returns windows for the model to label: the training texts, fragments of them, and buried ones."""
-    rng = random.Random(0)
-    sets = {name: mix.load(data, vocabulary, name)[: _MOST_ROWS.get(name)] for name in mix.SOURCES}
-    fillers = [*sets["engagement_tweet_pairs"], *sets["goemotions"], *sets["topics_reddit_titles"]]
-    rows = [row for rows in sets.values() for row in rows] + sets["written"] * 2
-    windows = [mix.vary(row, rng.choice(fillers), vocabulary, rng).ids for row in rows]
-    for row in sets["written"] * _WRITTEN_VARIANTS:
-        ids, other = row.ids, rng.choice(fillers).ids
-        if rng.random() < 0.35:
-            windows.append(np.concatenate([ids, other] if rng.random() < 0.5 else [other, ids])[:WINDOW])
-        else:
-            start = rng.randrange(len(ids))
-            windows.append(np.delete(ids, slice(start, start + rng.randint(1, 1 + len(ids) // 2))))
-    # Every token once among harmless words, so that the screen hears the model's view of rare words too.
-    for token in range(1996, len(vocabulary.pieces)):
-        ids = rng.choice(sets["goemotions"]).ids[: rng.randint(0, 8)]
-        windows.append(np.insert(ids, rng.randint(0, len(ids)), token))
-    distinct = list({window.tobytes(): window for window in windows}.values())
-    return distinct + [mix.wordless(vocabulary, rng).ids for _ in range(_WORDLESS)]
 
 
 class Student(nn.Module):  # type: ignore[misc, unused-ignore]

@@ -15,13 +15,14 @@ from transformers import AutoModel
 from classifiers.heads import HARMFUL, HEADS, SIGNALS
 from classifiers.tokens import END, PAD, START, Ids, Vocabulary
 from classifiers.training import mix
+from classifiers.training.rows import Row
 
 BASE = "sentence-transformers/all-MiniLM-L6-v2"
-ROUNDS = 15
-_MIDWAY = 8
+ROUNDS = 14
+_MIDWAY = 7
 WIDTH, ATTENTION_HEADS = 384, 12
-_BATCH_TOKENS = 900
-_RATE = 1.3e-4
+_BATCH_TOKENS = 1800
+_RATE = 8e-5  # higher rates fit the mix better and other sources worse
 log = logging.getLogger(__name__)
 
 
@@ -75,18 +76,18 @@ def padded(rows: Sequence[Ids]) -> Tensor:
     return torch.from_numpy(ids)
 
 
-def _batches(rows: list[mix.Row], rng: random.Random) -> list[list[mix.Row]]:
+def _batches(rows: list[Row], rng: random.Random) -> list[list[Row]]:
     rng.shuffle(rows)
-    batches: list[list[mix.Row]] = [[]]
+    batches: list[list[Row]] = [[]]
     for row in sorted(rows, key=lambda row: len(row.ids)):
-        if len(batches[-1]) >= 64 or len(batches[-1]) * (len(row.ids) + 2) >= _BATCH_TOKENS:
+        if len(batches[-1]) >= 128 or len(batches[-1]) * (len(row.ids) + 2) >= _BATCH_TOKENS:
             batches.append([])
         batches[-1].append(row)
     rng.shuffle(batches)
     return batches
 
 
-def finetune(data: Path, vocabulary: Vocabulary, checkpoint: Path, until: int = ROUNDS) -> None:
+def finetune(sets: mix.Sets, vocabulary: Vocabulary, checkpoint: Path, until: int = ROUNDS) -> None:
     """Returning means that `checkpoint` holds the network after `until` rounds."""
     torch.manual_seed(0)
     network = Network().train()
@@ -101,9 +102,7 @@ def finetune(data: Path, vocabulary: Vocabulary, checkpoint: Path, until: int = 
         done = saved["rounds"]
         for name, part in parts.items():
             part.load_state_dict(saved[name])
-    sets = {name: mix.load(data, vocabulary, name) for name in mix.SOURCES} if done < until else {}
     for number in range(done, until):
-        sets["written"] = mix.load(data, vocabulary, "written")
         batches, total = _batches(mix.draw(sets, vocabulary, number), random.Random(number)), 0.0
         log.info("round %d of %d: %d batches", number + 1, ROUNDS, len(batches))
         for step, batch in enumerate(batches):
@@ -117,7 +116,7 @@ def finetune(data: Path, vocabulary: Vocabulary, checkpoint: Path, until: int = 
             weights = torch.from_numpy(np.stack([row.weights for row in batch]))
             # A fixed divisor gives a row the same weight in a batch of short posts as in one of long posts.
             loss: Any = (
-                functional.binary_cross_entropy_with_logits(logits, targets, weights, reduction="sum") / 32
+                functional.binary_cross_entropy_with_logits(logits, targets, weights, reduction="sum") / 64
             )
             loss.backward()
             nn.utils.clip_grad_norm_(body, 5.0)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from classifiers.heads import CATEGORIES, KINDS, SIGNALS
 from classifiers.training import cues
 from classifiers.training.corpus import Record
+from classifiers.training.grades import Targets
 
-Targets = dict[str, float]
 Mapping = Callable[[Record, str], Targets | None]  # (record, normalised text); None drops the row
 _CLEAN = dict.fromkeys((*CATEGORIES, "harm"), 0.0)
 
@@ -34,7 +34,15 @@ def written(record: Record, text: str) -> Targets:
             targets |= {category: 1.0} | {kind: float(kind in labels) for kind in kinds}
     if cues.SWEARING.search(text):
         del targets["profanity"]
-    return targets | {"harm": max(targets[name] for name in CATEGORIES[1:])}
+    if not targets["abuse"] and (targets["hate"] or targets["violent_speech"]):
+        del targets["abuse"]  # it may well insult too
+    if not targets["violence_news"] and cues.VIOLENT_EVENT.search(text) and cues.IDENTITY.search(text):
+        del targets["violence_news"]  # accounts of persecution were labelled for hate alone
+    return targets | {"harm": max(targets.get(name, 0) for name in CATEGORIES[1:])}
+
+
+def unlabelled(record: Record, text: str) -> None:
+    """Only the graded rows of such a set are used."""
 
 
 def ordinary(record: Record, text: str) -> Targets | None:
@@ -209,3 +217,8 @@ def spam(record: Record, text: str) -> Targets | None:
         return targets | {"scam": 0.1, "promotion": 0.9}
     scam = "labels" not in record or any("scam" in label or label == "phishing" for label in record["labels"])
     return targets | {"scam": 0.9 if scam else 0.4, "promotion": 0.1 if scam else 0.6}
+
+
+# The mappings of labels that people gave to the row itself; the others rest on a guess or a model.
+# measuring_hate_speech is left out: in our copy its label agrees poorly with the grades (AUC 0.66).
+RATED = (jigsaw, toxic, toxic_spans, stormfront, hatexplain, davidson, sbic, edos, convabuse)

@@ -1,9 +1,12 @@
 """Rebuilds every shipped weight: python -m classifiers.training.rebuild DATA/train"""
 
 import argparse
+import hashlib
 import logging
+import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +17,15 @@ from classifiers.folder import FILES, Arrays, ModelFolder, seal
 from classifiers.heads import Floats
 from classifiers.lexicon import WEIGHTS
 from classifiers.text import TextModels
-from classifiers.tokens import WINDOW, Vocabulary
+from classifiers.tokens import WINDOW, Ids, Vocabulary
 from classifiers.training import blend, corpus, distil, export, finetune, linear, mix, static
+from classifiers.training.lessons import lessons
+from classifiers.training.rows import load
+from classifiers.training.sources import SOURCES
 from classifiers.transformer import Transformer
 
 _ORDINARY = ("engagement_tweet_pairs", "goemotions", "topics_reddit_titles", "engagement_bluesky_news")
+log = logging.getLogger(__name__)
 
 
 def save(path: Path, arrays: Arrays) -> None:
@@ -31,18 +38,47 @@ def pack(vectors: Floats) -> Arrays:
     return {"directions": directions, "scales": scales * np.float32(32_000 / WINDOW / np.abs(vectors).max())}
 
 
-def write_model(data: Path, vocabulary: Vocabulary, checkpoint: Path, out: Path) -> None:
+def write_embedding(data: Path, vocabulary: Vocabulary, out: Path) -> None:
+    vectors = pack(static.distil(data, vocabulary))
+    save(out / "static.npz", vectors)
+    save(out / "banger.npz", linear.fit_banger(data, vocabulary))
+    save(out / "topics.npz", linear.fit_topics(data, vocabulary, vectors))
+
+
+def write_model(data: Path, sets: mix.Sets, vocabulary: Vocabulary, checkpoint: Path, out: Path) -> None:
     export.export(finetune.averaged(checkpoint), out / "model.onnx")
     seal(out)
-    rows = blend.calibration_rows({name: mix.load(data, vocabulary, name, held=True) for name in mix.SOURCES})
-    logits = Transformer(ModelFolder(out)).forward([row.ids for row in rows])[0]
-    table = blend.fit_phrases({name: mix.load(data, vocabulary, name) for name in mix.SOURCES}, vocabulary)
-    save(out / "blend.npz", blend.calibrate(rows, logits, table, vocabulary))
+    rows = blend.calibration_rows({name: load(data, vocabulary, name, held=True) for name in SOURCES})
+    logits = _on_every_core(Transformer(ModelFolder(out)).forward, [row.ids for row in rows])
+    save(out / "blend.npz", blend.calibrate(rows, logits, blend.fit_phrases(sets, vocabulary), vocabulary))
+    seal(out)
 
 
-def ordinary_moments(data: Path, models: TextModels) -> Arrays:
+def write_screen(data: Path, sets: mix.Sets, vocabulary: Vocabulary, checkpoint: Path, out: Path) -> None:
+    folder = ModelFolder(out)
+    vectors = folder.arrays("static.npz")
+    windows = lessons(data, sets, vocabulary, vectors)
+    # Labelling is slow, so the labels are kept for as long as the model and the windows stay the same.
+    parts = [(out / name).read_bytes() for name in ("model.onnx", "blend.npz")]
+    digest = hashlib.sha256(b"".join([*parts, *(window.tobytes() for window in windows)])).hexdigest()
+    kept = checkpoint.with_suffix(f".{digest[:10]}.npy")
+    if not kept.exists():
+        log.info("labelling %d windows for the screen", len(windows))
+        np.save(kept, _on_every_core(Transformer(folder).run, windows))
+    save(out / "screen.npz", distil.teach(windows, np.load(kept), vectors))
+    seal(out)
+
+
+def _on_every_core(run: Callable[[Sequence[Ids]], tuple[Floats, Floats]], windows: Sequence[Ids]) -> Floats:
+    """Returns the logits that `run` gives."""
+    starts = range(0, len(windows), 500)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return np.concatenate(list(pool.map(lambda start: run(windows[start : start + 500])[0], starts)))
+
+
+def ordinary_moments(sets: mix.Sets, models: TextModels) -> Arrays:
     """Returns what `grox train` must know of ordinary posts: features' second moments, phrases' shares."""
-    windows = [row.ids for name in _ORDINARY for row in mix.load(data, models.vocabulary, name)[:750]]
+    windows = [row.ids for name in _ORDINARY for row in sets[name][:750]]
     tiers = {"screen": models.screen.run(windows).features, "model": models.transformer.run(windows)[1]}
     moments = {tier: features.T @ features / len(features) for tier, features in tiers.items()}
     found = np.concatenate([phrases(window) for window in windows])
@@ -50,24 +86,22 @@ def ordinary_moments(data: Path, models: TextModels) -> Arrays:
     return moments | {"phrases": (counts / len(windows)).astype(np.float16)}
 
 
-def rebuild(data: Path, checkpoint: Path, out: Path = WEIGHTS) -> str:
+def rebuild(data: Path, checkpoint: Path, out: Path = WEIGHTS, *, keep_embedding: bool = False) -> str:
     """Returns the version of the weights now in `out`. Fine-tuning resumes from `checkpoint` if it exists."""
-    for name in FILES:
-        (out / name).touch()
-    shutil.copyfile(hf_hub_download(finetune.BASE, "vocab.txt"), out / "vocab.txt")
-    (out / "words.txt").write_text("\n".join(corpus.lexicon(data)) + "\n", encoding="ascii")
+    if out.resolve() != WEIGHTS.resolve():
+        shutil.copytree(WEIGHTS, out, dirs_exist_ok=True)
+    if not keep_embedding:
+        for name in FILES:
+            (out / name).touch()
+        shutil.copyfile(hf_hub_download(finetune.BASE, "vocab.txt"), out / "vocab.txt")
+        (out / "words.txt").write_text("\n".join(corpus.lexicon(data)) + "\n", encoding="ascii")
+        write_embedding(data, Vocabulary(out / "vocab.txt"), out)
     vocabulary = Vocabulary(out / "vocab.txt")
-    vectors = pack(static.distil(data, vocabulary))
-    save(out / "static.npz", vectors)
-    save(out / "banger.npz", linear.fit_banger(data, vocabulary))
-    save(out / "topics.npz", linear.fit_topics(data, vocabulary, vectors))
-    finetune.finetune(data, vocabulary, checkpoint)
-    write_model(data, vocabulary, checkpoint, out)
-    seal(out)
-    windows = distil.lessons(data, vocabulary)
-    save(out / "screen.npz", distil.teach(windows, Transformer(ModelFolder(out)).run(windows)[0], vectors))
-    seal(out)
-    save(out / "ordinary.npz", ordinary_moments(data, TextModels(out)))
+    sets = {name: load(data, vocabulary, name) for name in SOURCES}
+    finetune.finetune(sets, vocabulary, checkpoint)
+    write_model(data, sets, vocabulary, checkpoint, out)
+    write_screen(data, sets, vocabulary, checkpoint, out)
+    save(out / "ordinary.npz", ordinary_moments(sets, TextModels(out)))
     return seal(out)
 
 
@@ -75,12 +109,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Rebuild the shipped text models in classifiers/weights.")
     parser.add_argument("data", type=Path, help="folder of the training sets, one NAME.jsonl.gz each")
     parser.add_argument("--checkpoint", type=Path, default=Path("finetune.pt"), help="kept to resume from")
+    parser.add_argument("--out", type=Path, default=WEIGHTS, help="write a model folder here instead")
+    parser.add_argument(
+        "--keep-embedding",
+        action="store_true",
+        help="keep the word list and embedding, banger and topic models: stored vectors stay comparable",
+    )
     options = parser.parse_args(arguments)
-    needed = [f"{name}.jsonl.gz" for name in mix.SOURCES if name != "written"]
+    needed = [f"{name}.jsonl.gz" for name in SOURCES if name != "written"]
     if missing := [name for name in needed if not (options.data / name).exists()]:
         parser.error(f"{options.data} lacks {', '.join(missing)}")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
-    print(rebuild(options.data, options.checkpoint))
+    print(rebuild(options.data, options.checkpoint, options.out, keep_embedding=options.keep_embedding))
 
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ from transformers import AutoModel
 
 from classifiers.heads import Floats
 from classifiers.tokens import PAD, UNKNOWN, Ids, Vocabulary
-from classifiers.training import mix
 from classifiers.training.finetune import BASE, padded
+from classifiers.training.rows import load
 
 DIMENSIONS = 128
 _TEXTS = {
@@ -40,7 +40,7 @@ def distil(data: Path, vocabulary: Vocabulary) -> Floats:
     """Returns the table. A vector's length is its token's importance."""
     torch.manual_seed(0)
     bert = AutoModel.from_pretrained(BASE).eval()
-    rows = [row.ids for name, count in _TEXTS.items() for row in mix.load(data, vocabulary, name)[:count]]
+    rows = [row.ids for name, count in _TEXTS.items() for row in load(data, vocabulary, name)[:count]]
     rows.sort(key=len)
     size = len(vocabulary.pieces)
     alone = _sentence_vectors(bert, list(np.arange(size, dtype=np.uint16)[:, None]))
