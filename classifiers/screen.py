@@ -18,6 +18,8 @@ STEPS = 32  # integer steps to one unit of a filter's output
 _SMALL_TALK = 1500  # the length of a short remark's sum of static vectors
 _BLOCK = 512
 CEILING = 16  # so that a window's sum of outputs fits 16 bits
+# For a model folder whose screen names no gates of its own.
+_GATES = np.array([0.06, 0.08, 0.055, 0.03, 0.015, 0.03, 0.02, 0.004, 0.3, 0.4, 0.1])
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +51,8 @@ def content(meaning: NDArray[np.int32]) -> Floats:
 class Screen:
     def __init__(self, weights: Arrays, static: Arrays, banger: Arrays) -> None:
         self._weights, self._banger = weights, banger
+        # One for each of `heads.OUTPUTS`: a window that reaches any of these chances goes on to the model.
+        self.gates = weights.get("gates", _GATES)
         size, width = len(static["scales"]), len(weights["filter_bias"])
         self._meaning: NDArray[np.int16] = np.empty(static["directions"].shape, dtype=np.int16)
         self._before, self._at, self._after = tables = np.empty((3, size, width), dtype=np.int16)

@@ -25,26 +25,11 @@ from classifiers.transformer import Transformer
 
 __all__ = ["Reading", "TextModels"]
 
-# A window goes on to the model when the screen gives it one of these probabilities.
-GATES = {
-    "spam": 0.06,
-    "hate": 0.08,
-    "abuse": 0.055,
-    "violent_speech": 0.03,
-    "adult": 0.015,
-    "self_harm": 0.03,
-    "illegal": 0.02,
-    "graphic_violence": 0.004,
-    "profanity": 0.3,
-    "violence_news": 0.4,
-    "harm": 0.1,
-}
 # Bounds one post's cost. Past it the screen's own score stands, so decoy passages cannot clear a bad one.
 MOST_MODEL_WINDOWS = 48
 # Every further window is another chance of a false alarm: odds are divided by this power of their number.
 # Not for self-harm, which people often write of at length, nor for harm, which may never fall below it.
 _LENGTH_DISCOUNT = np.array([0 if name in ("self_harm", "harm") else 0.15 for name in OUTPUTS])
-_GATE_LOGITS = np.array([np.log(GATES[name] / (1 - GATES[name])) for name in OUTPUTS], dtype=np.float32)
 _SCORE_COLUMNS = [OUTPUTS.index(name) for name in SCORES]
 _NEWS = OUTPUTS.index("violence_news")
 
@@ -72,6 +57,7 @@ class TextModels:
         self.adapter = self.folder.arrays(ADAPTER) if ADAPTER in self.folder.sizes else None
         self._ranker = ReplyRanker(self.vocabulary)
         self._every_post = every_post
+        self._gates = np.log(self.screen.gates / (1 - self.screen.gates)).astype(np.float32)
 
     def read(self, texts: Sequence[str]) -> list[Reading]:
         if not texts:
@@ -152,7 +138,7 @@ class TextModels:
 
     def _escalate(self, cut: Cut, logits: Floats) -> NDArray[np.intp]:
         """Returns the windows that the model must read."""
-        doubt = (logits - _GATE_LOGITS).max(axis=1)
+        doubt = (logits - self._gates).max(axis=1)
         wanted = (doubt >= 0) | self._every_post
         if len(cut.windows) > MOST_MODEL_WINDOWS:
             for start, end in pairwise(cut.bounds):

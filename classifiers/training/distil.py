@@ -11,12 +11,26 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from classifiers.folder import Arrays
-from classifiers.heads import HEADS, SIGNALS, Floats
+from classifiers.heads import HEADS, OUTPUTS, SIGNALS, Floats
 from classifiers.screen import CEILING, meaning_table, token_inputs
 from classifiers.tokens import PAD, Ids
 from classifiers.training.finetune import padded, with_harm
 
 _LEXICAL, _FILTERS, _HIDDEN = 32, 96, 128
+# A window goes on to the model when the screen gives it one of these chances.
+GATES = {
+    "spam": 0.06,
+    "hate": 0.08,
+    "abuse": 0.055,
+    "violent_speech": 0.03,
+    "adult": 0.015,
+    "self_harm": 0.03,
+    "illegal": 0.02,
+    "graphic_violence": 0.004,
+    "profanity": 0.3,
+    "violence_news": 0.4,
+    "harm": 0.1,
+}
 log = logging.getLogger(__name__)
 
 
@@ -94,4 +108,4 @@ def teach(windows: Sequence[Ids], logits: Floats, static: Arrays, epochs: int = 
             optimiser.zero_grad()
             total += loss.item()
         log.info("screen epoch %d: loss %.4f", epoch + 1, total / len(batches))
-    return Student.arrays(student)
+    return Student.arrays(student) | {"gates": np.array([GATES[name] for name in OUTPUTS])}

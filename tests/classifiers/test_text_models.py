@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from classifiers.heads import CATEGORIES, SCORES
+from classifiers.folder import seal
+from classifiers.heads import CATEGORIES, OUTPUTS, SCORES
 from classifiers.lexicon import WEIGHTS
-from classifiers.text import GATES, MOST_MODEL_WINDOWS, TextModels
+from classifiers.text import MOST_MODEL_WINDOWS, TextModels
 from classifiers.topics import TopicMatcher, default_topics
 from grox.errors import ConfigError
 from grox.topics import Topic
@@ -128,7 +129,20 @@ def test_the_screen_clears_ordinary_posts_and_flags_nothing_itself(models):
     assert {reading.tier for reading in models.read(DIARY)} == {"screen"}
     assert {reading.tier for reading in TextModels(every_post=True).read(DIARY)} == {"model"}
     lowest_spam = THRESHOLDS["spam"] * min(load_policy().reply_spam.values())
-    assert all(gate < (THRESHOLDS | {"spam": lowest_spam})[name] for name, gate in GATES.items())
+    assert all(models.screen.gates < [(THRESHOLDS | {"spam": lowest_spam})[name] for name in OUTPUTS])
+
+
+@pytest.mark.parametrize(
+    ("gates", "tier"), [({}, "screen"), ({"gates": np.full(len(OUTPUTS), 1e-9)}, "model")]
+)
+def test_a_folder_brings_its_own_gates_or_opens_without(models, tmp_path, gates, tier):
+    folder = shutil.copytree(WEIGHTS, tmp_path / "model")
+    arrays = {name: array for name, array in models.folder.arrays("screen.npz").items() if name != "gates"}
+    np.savez(folder / "screen.npz", **arrays, **gates)
+    seal(folder)
+    diary, threat = TextModels(folder).read([DIARY[1], THREAT])
+    assert diary.tier == tier
+    assert "violent_speech" in violations(threat)
 
 
 def test_explain_points_at_the_insult(models):
