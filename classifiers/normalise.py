@@ -31,6 +31,10 @@ _STRETCHED = re.compile(r"([a-z])\1{2,}")
 _REPEATED_MARK = re.compile(r"([^\w\s])\1{3,}")
 _REPEATED_EMOJI = re.compile(r"(:[a-z ]{1,40}:)(?: +\1)+")
 _CODE = re.compile(r"[A-Z]{1,2}\d+[A-Za-z]?|\$?\d+[A-Za-z]{0,2}")  # A55, 80s, $5m
+_DIGIT = re.compile(r"\d")
+_WAS_LEET = "\x02"  # follows a decoded word until the whole post has been seen
+_SHORT_CHUNK = re.compile(r"(?<!\S)[a-z0-9]{1,4}(?!\S)")
+_SMALL_WORDS = 150  # the commonest
 
 
 def normalise(text: str) -> str:
@@ -42,6 +46,8 @@ def normalise(text: str) -> str:
     if "\u202e" in text:
         text = _SHOWN_BACKWARDS.sub(lambda match: f"{match[1][::-1]} {match[1]}", text)
     plain = " ".join(filter(None, map(_WORDS.__getitem__, text.split())))
+    if _WAS_LEET in plain:
+        plain = _short_leet(plain)
     if not plain.isascii():
         plain = _whole_look_alikes(plain)
     return mend(plain)
@@ -83,14 +89,29 @@ def _word(word: str) -> str:
         word = _MENTION.sub(lambda mention: _handle(mention[0]), word)
     if "#" in word:
         word = _HASHTAG.sub(lambda tag: "#" + _CAMEL_HUMP.sub(" ", tag[1]), word)
+    digits = _DIGIT.findall(word)
     word = _CHUNK.sub(_unleet, word).lower()
+    mark = _WAS_LEET if digits and not _DIGIT.search(word) else ""
     if run_together:
         word = _LONG_RUN.sub(lambda run: separate(run[0]), word)
     if _INNER_MARK.search(word):
         word = _DOTTED.sub(_undot, _unbreak(word))
     if _REPEATED_MARK.search(word):
         word = _REPEATED_MARK.sub(r"\1\1\1", word)
-    return " ".join(word.split())
+    return " ".join(word.split()) + mark
+
+
+def _short_leet(plain: str) -> str:
+    """Alone, "1" or "4nd" is a number or a code. Beside several words of leetspeak it is a word too."""
+    sure, plain = plain.count(_WAS_LEET), plain.replace(_WAS_LEET, "")
+    if sure < 2 or 6 * sure < plain.count(" "):
+        return plain
+
+    def decode(match: re.Match[str]) -> str:
+        guess = match[0].translate(LEET[0])
+        return guess if ranks().get(guess, _SMALL_WORDS) < _SMALL_WORDS else match[0]
+
+    return _SHORT_CHUNK.sub(decode, plain)
 
 
 def _handle(mention: str) -> str:

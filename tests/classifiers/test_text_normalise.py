@@ -35,6 +35,7 @@ ANY_TEXT = st.text(st.characters(), max_size=200)
         "you are a &#115;tupid\nidiot",
         "you are a stu pid id iot",
         "youareastupididiot",
+        "y0u 4re 4 s7up1d 1d10t",
         "you\u00adare\u00ada stupid idiot",
         "you are a stuuupid idiottt",
     ],
@@ -66,6 +67,8 @@ def test_numbers_ids_and_other_scripts_are_kept(honest):
     ("text", "plain"),
     [
         ("beeelll and ballls", "bell and balls"),
+        ("1 w4nt 70 g0 h0m3 by 9:15", "i want to go home by 9:15"),
+        ("the n00b scored 1 of 4", "the noob scored 1 of 4"),
         ("fr€€ ¢ash for €5", "free cash for $5"),
         ("see👏you👏next👏week", "see you next week :clapping hands:"),
         ("a 🐒 at the 🎂 stall", "a :monkey: at the :birthday cake: stall"),
@@ -85,7 +88,7 @@ def test_links_handles_hashtags_and_emoji():
 def test_any_text_gives_single_spaced_words_that_encode(text):
     plain = normalise(text)
     assert plain == " ".join(plain.split())
-    assert "\x01" not in plain
+    assert not {"\x01", "\x02"} & set(plain)
     assert VOCABULARY.encode(plain).max(initial=0) < len(VOCABULARY.pieces)
     assert other_language(text, plain) != "en"
 
