@@ -81,7 +81,7 @@ class Student(nn.Module):  # type: ignore[misc, unused-ignore]
         }
 
 
-def teach(windows: Sequence[Ids], logits: Floats, static: Arrays, epochs: int = 8) -> Arrays:
+def teach(windows: Sequence[Ids], logits: Floats, static: Arrays, epochs: int = 6) -> Arrays:
     """Returns the weights of a screen that imitates `logits`."""
     torch.manual_seed(0)
     student, rng = Student(static).train(), random.Random(0)

@@ -19,7 +19,7 @@ from classifiers.training.rows import Row
 
 BASE = "sentence-transformers/all-MiniLM-L6-v2"
 ROUNDS = 14
-_MIDWAY = 7
+_AVERAGED = range(7, ROUNDS + 1)
 WIDTH, ATTENTION_HEADS = 384, 12
 _BATCH_TOKENS = 1800
 _RATE = 8e-5  # higher rates fit the mix better and other sources worse
@@ -126,16 +126,16 @@ def finetune(sets: mix.Sets, vocabulary: Vocabulary, checkpoint: Path, until: in
             total += loss.item()
             if step % 100 == 99:
                 log.info("batch %d: loss %.3f", step + 1, total / (step + 1))
-        if number + 1 == _MIDWAY:
-            torch.save(network.state_dict(), checkpoint.with_suffix(".midway"))
+        if number + 1 in _AVERAGED:
+            torch.save(network.state_dict(), checkpoint.with_suffix(f".round{number + 1}"))
         state = {name: part.state_dict() for name, part in parts.items()}
         torch.save(state | {"rounds": number + 1}, checkpoint.with_suffix(".part"))
         checkpoint.with_suffix(".part").replace(checkpoint)
 
 
 def averaged(checkpoint: Path) -> Network:
-    """Returns the mean of the midway and final weights, which does better on other sources."""
-    midway, final = torch.load(checkpoint.with_suffix(".midway")), torch.load(checkpoint)["network"]
+    """Returns the mean of the later rounds' weights. The earlier suit other sources; the last, negation."""
+    rounds = [torch.load(checkpoint.with_suffix(f".round{number}")) for number in _AVERAGED]
     network = Network()
-    network.load_state_dict({name: (midway[name] + final[name]) / 2 for name in final})
+    network.load_state_dict({name: sum(saved[name] for saved in rounds) / len(rounds) for name in rounds[0]})
     return network
