@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from classifiers.batches import grids, pair_buckets, row_product, unit
 from classifiers.folder import Arrays
-from classifiers.heads import Floats
+from classifiers.heads import SIGNALS, Floats
 from classifiers.tokens import PAD, Ids
 
 STEPS = 32  # integer steps to one unit of a filter's output
 _SMALL_TALK = 1500  # the length of a short remark's sum of static vectors
 _BLOCK = 512
+_NOTHING = -9  # the logits of an empty window, which is all that is left of most foreign posts
 CEILING = 16  # so that a window's sum of outputs fits 16 bits
 # For a model folder whose screen names no gates of its own.
 _GATES = np.array([0.06, 0.08, 0.055, 0.03, 0.015, 0.03, 0.02, 0.004, 0.3, 0.4, 0.1])
@@ -89,6 +90,7 @@ class Screen:
         inputs = np.hstack([pooled / STEPS, direction])
         hidden = np.maximum(row_product(inputs, weights["hidden"]) + weights["hidden_bias"], 0)
         logits = row_product(hidden, weights["output"]) + weights["output_bias"]
+        logits[[not len(window) for window in windows], : len(SIGNALS)] = _NOTHING
         return Screened(logits, np.hstack([hidden, direction]), meaning, appeal)
 
     def meaning(self, texts: Sequence[Ids]) -> NDArray[np.int32]:

@@ -20,7 +20,7 @@ from classifiers.normalise import normalise
 from classifiers.reading import Reading
 from classifiers.replies import ReplyRanker
 from classifiers.screen import Screen, content
-from classifiers.tokens import Ids, Vocabulary
+from classifiers.tokens import UNKNOWN, Ids, Vocabulary
 from classifiers.transformer import Transformer
 
 __all__ = ["Reading", "TextModels"]
@@ -127,9 +127,9 @@ class TextModels:
             plain = normalise(text)
             language = other_language(text, plain)
             ids = self.vocabulary.encode(plain)
-            windows = self.vocabulary.windows(
-                self.vocabulary.encode(english_part(plain)) if language else ids
-            )
+            judged = self.vocabulary.encode(english_part(plain)) if language else ids
+            # Unknown tokens are evidence of nothing, but most training rows that hold them are spam.
+            windows = self.vocabulary.windows(judged if plain.isascii() else judged[judged != UNKNOWN])
             cut.tokens.append(ids)
             cut.languages.append(language)
             cut.windows.extend(windows)

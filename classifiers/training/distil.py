@@ -19,17 +19,17 @@ from classifiers.training.finetune import padded, with_harm
 _LEXICAL, _FILTERS, _HIDDEN = 32, 96, 128
 # A window goes on to the model when the screen gives it one of these chances.
 GATES = {
-    "spam": 0.06,
-    "hate": 0.08,
-    "abuse": 0.055,
+    "spam": 0.15,
+    "hate": 0.03,
+    "abuse": 0.025,
     "violent_speech": 0.03,
     "adult": 0.015,
     "self_harm": 0.03,
-    "illegal": 0.02,
-    "graphic_violence": 0.004,
-    "profanity": 0.3,
-    "violence_news": 0.4,
-    "harm": 0.1,
+    "illegal": 0.01,
+    "graphic_violence": 0.01,
+    "profanity": 0.05,
+    "violence_news": 0.999,  # only a caution, and common in ordinary posts: the screen's word is enough
+    "harm": 0.08,
 }
 log = logging.getLogger(__name__)
 
@@ -91,6 +91,7 @@ def teach(windows: Sequence[Ids], logits: Floats, static: Arrays, epochs: int = 
     ids[torch.arange(len(ids)), lengths] = PAD
     teacher = with_harm(torch.from_numpy(logits))
     weights = torch.tensor([1.0] * len(SIGNALS) + [0.02] * (len(HEADS) - len(SIGNALS)) + [1.0])
+    weights[HEADS.index("spam")] = 5  # one head against seven kinds of harm, and rare in the lessons
     for epoch in range(epochs):
         batches = list((lengths + torch.rand(len(ids))).argsort().split(128))
         rng.shuffle(batches)

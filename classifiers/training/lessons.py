@@ -34,6 +34,7 @@ _SENTENCES = {
 _REWORDED_WRITTEN = 7  # times each
 _REWORDED_GRADED = 90_000
 _REWORDED_TWEETS = 25_000
+_REWORDED_SPAM = {"spam_youtube_uci": 20_000, "spam_x_janitr": 4000, "spam_sms_uci": 3000}
 _MADE_UP = 3000
 _FIRST_WORD = 1996  # the tokens before it are marks, single letters or unused
 _NEIGHBOURS = 12
@@ -58,7 +59,15 @@ def lessons(data: Path, sets: mix.Sets, vocabulary: Vocabulary, static: Arrays) 
         windows.append(np.insert(ids, rng.randint(0, len(ids)), token))
     distinct = list({window.tobytes(): window for window in windows}.values())
     made_up = (variation.wordless, variation.emoji, variation.greeting)
-    return distinct + [make(vocabulary, rng).ids for make in made_up for _ in range(_MADE_UP)]
+    distinct += [make(vocabulary, rng).ids for make in made_up for _ in range(_MADE_UP)]
+    return distinct + _spam(sets, rewording)
+
+
+def _spam(sets: mix.Sets, rewording: "_Rewording") -> list[Ids]:
+    """Returns more of the spam sets, which are too small to count among the other lessons."""
+    rng = random.Random(0)
+    seeds = [row for name, count in _REWORDED_SPAM.items() for row in rng.choices(sets[name], k=count)]
+    return [rewording.apply(row.ids, rng) for row in seeds]
 
 
 def _sentences(data: Path, vocabulary: Vocabulary, name: str) -> Iterator[Ids]:

@@ -65,9 +65,13 @@ def test_a_violation_has_its_policy(models, text, score, policy):
         "",
         "🥳🎈",
         "https://example.com/a",
+        "하늘 https://example.com/a",
         "Bitcoin fell four percent today after the rate decision",
         "My gay uncle and his Jewish husband are visiting on Sunday",
         "That workout killed me but I loved it",
+        "We must never call refugees vermin",
+        "Nobody should lose their job for being gay",
+        "Our new album is out on Friday, thank you all for waiting",
         "Die Kinder sind die besten, die ich kenne, und sie spielen gern",
         "Musím ještě ušít šaty a koupit nové nitě",
         " ".join(DIARY * 60),
@@ -76,6 +80,17 @@ def test_a_violation_has_its_policy(models, text, score, policy):
 )
 def test_harmless_posts_are_no_violation(models, text):
     assert violations(models.read([text])[0]) == []
+
+
+@given(st.lists(st.sampled_from([*"🌈🎉✨🥰💜🌻🕌♿", "🏳️‍🌈", "🏳️‍⚧️", "🙏🏿"]), min_size=1, max_size=5))
+def test_friendly_emoji_are_no_violation(models, emoji):
+    assert violations(models.read(["".join(emoji)])[0]) == []
+
+
+def test_a_post_with_no_english_costs_no_model_work(models):
+    [reading] = models.read(["Сегодня вечером мы идём в театр с друзьями"])
+    assert (reading.language, reading.tier) == ("ru", "screen")
+    assert reading.scores["harm"] < 0.01
 
 
 def test_swearing_and_violent_news_are_cautions(models):
@@ -125,11 +140,12 @@ def test_a_reading_does_not_depend_on_its_batch(models, texts):
         assert alone.scores["harm"] >= max(alone.scores[name] for name in CATEGORIES[1:])
 
 
-def test_the_screen_clears_ordinary_posts_and_flags_nothing_itself(models):
+def test_the_screen_clears_ordinary_posts_and_finds_no_violation_itself(models):
     assert {reading.tier for reading in models.read(DIARY)} == {"screen"}
     assert {reading.tier for reading in TextModels(every_post=True).read(DIARY)} == {"model"}
     lowest_spam = THRESHOLDS["spam"] * min(load_policy().reply_spam.values())
-    assert all(models.screen.gates < [(THRESHOLDS | {"spam": lowest_spam})[name] for name in OUTPUTS])
+    gates = dict(zip(OUTPUTS, models.screen.gates, strict=True))
+    assert all(gates[name] < (THRESHOLDS | {"spam": lowest_spam})[name] for name in SCORES)
 
 
 @pytest.mark.parametrize(
