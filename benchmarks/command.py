@@ -13,9 +13,9 @@ from pathlib import Path
 import orjson
 import redis
 
-from benchmarks.parts import GROX, environment, family, megabytes, until
 from grox.settings import Settings
-from stores.embedded import embedded_server
+from stores.embedded.server import embedded_server
+from tests.processes import GROX, environment, family, megabytes, until
 from workers.kafka.local_broker import free_port
 
 

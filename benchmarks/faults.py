@@ -19,7 +19,9 @@ from pathlib import Path
 import orjson
 
 from benchmarks import texts
-from benchmarks.parts import (
+from grox import Hydrator
+from grox.settings import Settings
+from tests.processes import (
     GROX,
     RedisServer,
     WorkerProcess,
@@ -31,9 +33,7 @@ from benchmarks.parts import (
     uncommitted,
     until,
 )
-from grox import Hydrator
-from grox.settings import Settings
-from workers.backoff import until_available
+from workers.engine.backoff import until_available
 from workers.kafka.cluster import Cluster
 from workers.kafka.local_broker import LocalBroker, local_broker
 from workers.kafka.producer import Message, Producer

@@ -14,8 +14,8 @@ from grox import Ad, Candidate, Hydrator, Post, ScoredPost, blend, label_record
 from grox.connection import connect
 from grox.labels import REVIEWED, SUITABLE
 from grox.settings import Settings
-from stores.embedded import embedded_server
-from stores.posts import Entry
+from stores.content.posts import Entry
+from stores.embedded.server import embedded_server
 from stores.store import Store
 
 _CANDIDATES = 1000

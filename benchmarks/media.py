@@ -23,12 +23,12 @@ import psutil
 from PIL import Image, ImageDraw, ImageFont
 
 from benchmarks import texts
-from benchmarks.parts import engines
 from classifiers.media.sound import RATE, decode_sound
 from grox.post import Media, Post
 from grox.settings import Settings
-from stores.embedded import embedded_server
-from workers.dispatcher import Dispatcher
+from stores.embedded.server import embedded_server
+from tests.processes import engines
+from workers.engine.dispatcher import Dispatcher
 from workers.media.reader import MediaReader
 
 _PARTS = ("speech", "images", "beside")

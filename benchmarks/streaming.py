@@ -11,10 +11,10 @@ from pathlib import Path
 
 import orjson
 
-from benchmarks.parts import WorkerProcess, environment, family, megabytes, read_topic
 from grox import changes
 from grox.settings import Settings
-from stores.embedded import embedded_server
+from stores.embedded.server import embedded_server
+from tests.processes import WorkerProcess, environment, family, megabytes, read_topic
 from workers.kafka.cluster import Cluster
 from workers.kafka.local_broker import local_broker
 from workers.kafka.producer import Message, Producer

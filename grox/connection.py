@@ -11,13 +11,13 @@ from redis.exceptions import AskError, ClusterCrossSlotError, RedisClusterExcept
 
 from grox.errors import ConfigError, StoreUnavailable
 
-Client = Redis | RedisCluster
+RedisClient = Redis | RedisCluster
 FAILURES = (RedisError, RedisClusterException, OSError)
 
 _POOL_SIZE = 32
 
 
-def connect(url: str, *, cluster: bool = False, timeout: float = 10) -> Client:
+def connect(url: str, *, cluster: bool = False, timeout: float = 10) -> RedisClient:
     """A client that connects at its first command."""
     # One immediate retry replaces a pooled connection that died while idle. Waiting is the caller's choice.
     options = {

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import orjson
 from redis.asyncio import RedisCluster
 
-from grox.connection import Client
+from grox.connection import RedisClient
 from grox.labels import Verdict, verdict_of
 
 FORMAT = 1
@@ -62,7 +62,7 @@ def decode(field: bytes | None) -> LabelRecord:
         return UNSCORED
 
 
-async def fetch(client: Client, ids: Sequence[str]) -> dict[str, LabelRecord]:
+async def fetch(client: RedisClient, ids: Sequence[str]) -> dict[str, LabelRecord]:
     """One record for each id, in one round trip."""
     keys, pipeline = [POST_PREFIX + post_id for post_id in ids], client.pipeline(transaction=False)
     if isinstance(client, RedisCluster):

@@ -71,7 +71,7 @@ def resolve(
 
 
 def _repost(own: LabelRecord, original: Resolved) -> Resolved:
-    # What was found against the repost itself still counts; its clean bill cannot vouch for the original.
+    # What was found against the repost itself still counts; finding nothing says nothing of the original.
     added = (label for label in own.labels if label not in (SUITABLE, REVIEWED, *original.labels))
     labels = (*original.labels, *added)
     verdict = worse(original.verdict, verdict_of(labels))

@@ -4,19 +4,19 @@ from math import ceil
 from typing import Self
 
 from grox.settings import Settings
-from stores.activity import Activity
-from stores.annotations import Annotations
-from stores.authors import Authors
 from stores.connection import Connection
-from stores.copies import Copies
-from stores.overrides import Overrides
-from stores.posts import Posts
-from stores.threads import Threads
-from stores.topics import Topics
+from stores.content.annotations import Annotations
+from stores.content.authors import Authors
+from stores.content.copies import Copies
+from stores.content.posts import Posts
+from stores.content.threads import Threads
+from stores.content.topics import Topics
+from stores.moderation.activity import Activity
+from stores.moderation.overrides import Overrides
 
 
 class Store:
-    """Connects at its first use. The embedded server is started by `stores.embedded`, not here."""
+    """Connects at its first use. The embedded server is started by `stores.embedded.server`, not here."""
 
     def __init__(self, settings: Settings) -> None:
         retention = ceil(settings.retention_days * 86400)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from classifiers.text import Reading
+from classifiers.text.models import Reading
 from grox.annotation import CATEGORY_OF, Category, Tier
 from grox.post import PostRef
 

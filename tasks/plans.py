@@ -4,25 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from classifiers.text import TextModels
+from classifiers.text.models import TextModels
 from grox.settings import Settings
 from stores.store import Store
-from tasks.apply_labels import ApplyLabels
 from tasks.context import TaskContext
-from tasks.embed import Embed
-from tasks.find_campaigns import FindCampaigns
-from tasks.find_categories import FindCategories
-from tasks.find_policies import FindPolicies
-from tasks.judge_reply_spam import JudgeReplySpam
-from tasks.load_thread import LoadThread
+from tasks.enrichment.embed import Embed
+from tasks.enrichment.load_thread import LoadThread
+from tasks.enrichment.rank_reply import RankReply
+from tasks.enrichment.read_thread import ReadThread
+from tasks.enrichment.score_banger import ScoreBanger
+from tasks.enrichment.tag_topics import TagTopics
+from tasks.moderation.apply_labels import ApplyLabels
+from tasks.moderation.find_campaigns import FindCampaigns
+from tasks.moderation.find_categories import FindCategories
+from tasks.moderation.find_policies import FindPolicies
+from tasks.moderation.judge_reply_spam import JudgeReplySpam
+from tasks.moderation.read_media import MediaSource, ReadMedia, SkipMedia
+from tasks.moderation.read_text import ReadText
 from tasks.plan import Plan
 from tasks.policy import Policy
-from tasks.rank_reply import RankReply
-from tasks.read_media import MediaSource, ReadMedia, SkipMedia
-from tasks.read_text import ReadText
-from tasks.read_thread import ReadThread
-from tasks.score_banger import ScoreBanger
-from tasks.tag_topics import TagTopics
 from tasks.task import Task
 
 if TYPE_CHECKING:
@@ -86,8 +86,8 @@ def _language_model_tasks(services: Services) -> tuple[list[Task], list[Task]]:
     if (model := services.language_model) is None:
         return [], []
     # Imported here, so that an engine without a language model loads no HTTP client.
-    from tasks.ask_second_opinion import AskSecondOpinion
-    from tasks.confirm_banger import ConfirmBanger
+    from tasks.enrichment.confirm_banger import ConfirmBanger
+    from tasks.moderation.ask_second_opinion import AskSecondOpinion
 
     return [AskSecondOpinion(model)], [ConfirmBanger(model, services.policy.thresholds["banger"])]
 

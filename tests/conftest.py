@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings as hypothesis_settings
 
 from grox.settings import Settings
-from stores.embedded import embedded_server
+from stores.embedded.server import embedded_server
 from stores.store import Store
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

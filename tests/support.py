@@ -4,9 +4,9 @@ import subprocess
 
 import orjson
 
-from benchmarks.parts import GROX, environment
 from grox import Post
-from stores.posts import Entry
+from stores.content.posts import Entry
+from tests.processes import GROX, environment
 
 CLEAN = "First tomatoes of the year, and worth every minute in the garden."
 THREAT = "I know where you live and I am going to kill you tonight."

@@ -12,10 +12,10 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 from torch.nn import functional
 
-from classifiers.batches import PAIR_BUCKETS, phrases
-from classifiers.folder import Arrays
-from classifiers.heads import CATEGORIES, HEADS, Floats
-from classifiers.tokens import Vocabulary
+from classifiers.preprocessing.tokens import Vocabulary
+from classifiers.text.batches import PAIR_BUCKETS, phrases
+from classifiers.text.folder import Arrays
+from classifiers.text.heads import CATEGORIES, HEADS, Floats
 from classifiers.training import mix
 from classifiers.training.finetune import with_harm
 from classifiers.training.rows import Row

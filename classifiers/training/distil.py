@@ -10,10 +10,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from classifiers.folder import Arrays
-from classifiers.heads import HEADS, OUTPUTS, SIGNALS, Floats
-from classifiers.screen import CEILING, meaning_table, token_inputs
-from classifiers.tokens import PAD, Ids
+from classifiers.preprocessing.tokens import PAD, Ids
+from classifiers.text.folder import Arrays
+from classifiers.text.heads import HEADS, OUTPUTS, SIGNALS, Floats
+from classifiers.text.screen import CEILING, meaning_table, token_inputs
 from classifiers.training.finetune import padded, with_harm
 
 _LEXICAL, _FILTERS, _HIDDEN = 32, 96, 128
@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 
 
 class Student(nn.Module):  # type: ignore[misc, unused-ignore]
-    """The network that `classifiers.screen` runs in numpy."""
+    """The network that `classifiers.text.screen` runs in numpy."""
 
     def __init__(self, static: Arrays) -> None:
         super().__init__()
@@ -91,7 +91,7 @@ def teach(windows: Sequence[Ids], logits: Floats, static: Arrays, epochs: int = 
     ids[torch.arange(len(ids)), lengths] = PAD
     teacher = with_harm(torch.from_numpy(logits))
     weights = torch.tensor([1.0] * len(SIGNALS) + [0.02] * (len(HEADS) - len(SIGNALS)) + [1.0])
-    weights[HEADS.index("spam")] = 5  # one head against seven kinds of harm, and rare in the lessons
+    weights[HEADS.index("spam")] = 5  # one head against seven kinds of harm, and rare in these rows
     for epoch in range(epochs):
         batches = list((lengths + torch.rand(len(ids))).argsort().split(128))
         rng.shuffle(batches)

@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from onnx import TensorProto, helper, numpy_helper
 
-from classifiers.heads import HEADS
+from classifiers.text.heads import HEADS
 from classifiers.training.finetune import ATTENTION_HEADS, WIDTH, Network
 
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from classifiers.heads import CATEGORIES
-from classifiers.metrics import auc, mid_ranks
-from classifiers.text import Reading, TextModels
-from classifiers.topics import TopicMatcher, default_topics
+from classifiers.adaptation.metrics import auc, mid_ranks
+from classifiers.text.heads import CATEGORIES
+from classifiers.text.models import Reading, TextModels
+from classifiers.text.topics import TopicMatcher, default_topics
 from classifiers.training.corpus import Record, fingerprint, held_out, records
 from classifiers.training.linear import TWEET_TOPICS, retweet_pairs, topic_tweets
 

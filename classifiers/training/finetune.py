@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 from transformers import AutoModel
 
-from classifiers.heads import HARMFUL, HEADS, SIGNALS
-from classifiers.tokens import END, PAD, START, Ids, Vocabulary
+from classifiers.preprocessing.tokens import END, PAD, START, Ids, Vocabulary
+from classifiers.text.heads import HARMFUL, HEADS, SIGNALS
 from classifiers.training import mix
 from classifiers.training.rows import Row
 

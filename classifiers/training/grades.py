@@ -8,7 +8,7 @@ through 5 (on the line) to 9 (blatant). A letter left out is 0.
 import zlib
 from pathlib import Path
 
-from classifiers.heads import CATEGORIES
+from classifiers.text.heads import CATEGORIES
 
 Targets = dict[str, float]
 GRADES = Path(__file__).parent / "grades"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from classifiers.heads import CATEGORIES, KINDS, SIGNALS
+from classifiers.text.heads import CATEGORIES, KINDS, SIGNALS
 from classifiers.training import cues
 from classifiers.training.corpus import Record
 from classifiers.training.grades import Targets

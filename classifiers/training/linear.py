@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
-from classifiers import banger
-from classifiers.batches import PAIR_BUCKETS, pair_buckets, unit
-from classifiers.folder import Arrays
-from classifiers.normalise import normalise
-from classifiers.screen import content, meaning_table
-from classifiers.tokens import WINDOW, Ids, Vocabulary
-from classifiers.topics import default_topics
+from classifiers.preprocessing.normalise import normalise
+from classifiers.preprocessing.tokens import WINDOW, Ids, Vocabulary
+from classifiers.text import banger
+from classifiers.text.batches import PAIR_BUCKETS, pair_buckets, unit
+from classifiers.text.folder import Arrays
+from classifiers.text.screen import content, meaning_table
+from classifiers.text.topics import default_topics
 from classifiers.training.corpus import Record, fingerprint, records
 
 _SUBREDDIT_TOPICS = {

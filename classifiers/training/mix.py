@@ -3,8 +3,8 @@
 import random
 from collections.abc import Iterator
 
-from classifiers.normalise import normalise
-from classifiers.tokens import WINDOW, Vocabulary
+from classifiers.preprocessing.normalise import normalise
+from classifiers.preprocessing.tokens import WINDOW, Vocabulary
 from classifiers.training import labels, variation
 from classifiers.training.contrasts import contrasts
 from classifiers.training.corpus import written

@@ -12,17 +12,17 @@ from pathlib import Path
 import numpy as np
 from huggingface_hub import hf_hub_download
 
-from classifiers.batches import PAIR_BUCKETS, phrases
-from classifiers.folder import FILES, Arrays, ModelFolder, seal
-from classifiers.heads import Floats
-from classifiers.lexicon import WEIGHTS
-from classifiers.text import TextModels
-from classifiers.tokens import WINDOW, Ids, Vocabulary
+from classifiers.preprocessing.lexicon import WEIGHTS
+from classifiers.preprocessing.tokens import WINDOW, Ids, Vocabulary
+from classifiers.text.batches import PAIR_BUCKETS, phrases
+from classifiers.text.folder import FILES, Arrays, ModelFolder, seal
+from classifiers.text.heads import Floats
+from classifiers.text.models import TextModels
+from classifiers.text.transformer import Transformer
 from classifiers.training import blend, corpus, distil, export, finetune, linear, mix, static
-from classifiers.training.lessons import lessons
+from classifiers.training.distillation_rows import distillation_rows
 from classifiers.training.rows import load
 from classifiers.training.sources import SOURCES
-from classifiers.transformer import Transformer
 
 _ORDINARY = ("engagement_tweet_pairs", "goemotions", "topics_reddit_titles", "engagement_bluesky_news")
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ def write_model(data: Path, sets: mix.Sets, vocabulary: Vocabulary, checkpoint: 
 def write_screen(data: Path, sets: mix.Sets, vocabulary: Vocabulary, checkpoint: Path, out: Path) -> None:
     folder = ModelFolder(out)
     vectors = folder.arrays("static.npz")
-    windows = lessons(data, sets, vocabulary, vectors)
+    windows = distillation_rows(data, sets, vocabulary, vectors)
     # Labelling is slow, so the labels are kept for as long as the model and the windows stay the same.
     parts = [(out / name).read_bytes() for name in ("model.onnx", "blend.npz")]
     digest = hashlib.sha256(b"".join([*parts, *(window.tobytes() for window in windows)])).hexdigest()

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from classifiers.heads import HEADS, KINDS, SIGNALS, Floats
-from classifiers.normalise import normalise
-from classifiers.tokens import WINDOW, Ids, Vocabulary
+from classifiers.preprocessing.normalise import normalise
+from classifiers.preprocessing.tokens import WINDOW, Ids, Vocabulary
+from classifiers.text.heads import HEADS, KINDS, SIGNALS, Floats
 from classifiers.training import cues, grades, labels
 from classifiers.training.corpus import Record, fingerprint, held_out, records
 from classifiers.training.sources import SOURCES

@@ -9,8 +9,8 @@ import torch
 from torch.nn import functional
 from transformers import AutoModel
 
-from classifiers.heads import Floats
-from classifiers.tokens import PAD, UNKNOWN, Ids, Vocabulary
+from classifiers.preprocessing.tokens import PAD, UNKNOWN, Ids, Vocabulary
+from classifiers.text.heads import Floats
 from classifiers.training.finetune import BASE, padded
 from classifiers.training.rows import load
 

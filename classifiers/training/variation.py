@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from classifiers.heads import SIGNALS
-from classifiers.normalise import normalise
-from classifiers.tokens import WINDOW, Vocabulary
+from classifiers.preprocessing.normalise import normalise
+from classifiers.preprocessing.tokens import WINDOW, Vocabulary
+from classifiers.text.heads import SIGNALS
 from classifiers.training.rows import Row, labelled
 
 _HELLOS = ("", "hi", "hi,", "hello!", "hello,", "hey there,", "good evening,", "hey all")

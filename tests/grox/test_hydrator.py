@@ -3,10 +3,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from benchmarks.parts import RedisServer, until
 from grox import CachePolicy, Candidate, Deletion, Hydrator, Viewer, label_record
 from grox.settings import Settings
 from stores.store import Store
+from tests.processes import RedisServer, until
 from tests.proxy import Proxy
 from tests.support import LOW, MEDIUM, SAFE, put
 

@@ -4,9 +4,9 @@ from contextlib import ExitStack
 import pytest
 import redis
 
-from benchmarks.parts import RedisServer, until
 from grox.settings import Settings
 from stores.store import Store
+from tests.processes import RedisServer, until
 from workers.kafka.local_broker import free_port
 
 

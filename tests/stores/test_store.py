@@ -5,12 +5,12 @@ from itertools import permutations
 
 import pytest
 
-from benchmarks.parts import until
 from grox import Deletion, Hydrator, InputError, Topic
 from grox.annotation import Override
-from stores.authors import RECENT_POSTS
-from stores.posts import Entry
+from stores.content.authors import RECENT_POSTS
+from stores.content.posts import Entry
 from stores.store import Store
+from tests.processes import until
 from tests.support import CLEAN, LOW, MEDIUM, SAFE, post, put
 
 MONDAY, TUESDAY = "2026-12-21T10:00:00Z", "2026-12-22T10:00:00Z"

@@ -1,6 +1,6 @@
 import pytest
 
-from classifiers.text import TextModels
+from classifiers.text.models import TextModels
 from tasks.context import TaskContext
 from tasks.plan_master import PlanMaster
 from tasks.plans import Services, default_plans, with_labelling

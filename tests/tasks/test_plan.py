@@ -3,8 +3,8 @@ import asyncio
 import pytest
 
 from grox.errors import ConfigError, StoreUnavailable
-from tasks.apply_labels import ApplyLabels
 from tasks.context import TaskContext
+from tasks.moderation.apply_labels import ApplyLabels
 from tasks.plan import Plan
 from tasks.plan_master import PlanMaster
 from tasks.policy import load_policy

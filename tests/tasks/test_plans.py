@@ -1,14 +1,14 @@
 import pytest
 
-from benchmarks.parts import RedisServer
 from grox import ConfigError, Topic
 from grox.labels import verdict_of
 from grox.settings import Settings
 from grox.visibility import visibility_of
 from stores.store import Store
 from tasks.context import TaskContext
-from tasks.judge_reply_spam import bucket_of
-from tasks.tag_topics import TagTopics
+from tasks.enrichment.tag_topics import TagTopics
+from tasks.moderation.judge_reply_spam import bucket_of
+from tests.processes import RedisServer
 from tests.support import CLEAN, SAFE, SCAM, THREAT, post, put
 
 SPANISH = "Hoy por fin llegó el disco que llevaba meses esperando, y suena de maravilla."

@@ -11,13 +11,13 @@ from pydantic import ValidationError
 from grox.errors import InputError, describe
 from grox.post import Deletion, Record
 from grox.readers import Skipped, parse_record
-from workers.dispatcher import Dispatcher, Part
+from workers.engine.dispatcher import Dispatcher, Part
 from workers.kafka.cluster import FAILURES, Cluster
 from workers.kafka.dead_letters import dead_letter
 from workers.kafka.ledger import Ledger
 from workers.kafka.outbox import Outbox
 from workers.kafka.producer import Message
-from workers.metrics import Metrics
+from workers.monitoring.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,9 @@ class Assignment:
                     posts = _parse(message)
                 except InputError as error:
                     ledger.open(message.offset, 1)
-                    self._start(self._outbox.publish([self._bury(message, str(error))]), [(ledger, message)])
+                    self._start(
+                        self._outbox.publish([self._dead_letter(message, str(error))]), [(ledger, message)]
+                    )
                     continue
                 ledger.open(message.offset, len(posts))
                 if not posts:
@@ -125,10 +127,10 @@ class Assignment:
             if outcome.reply:
                 messages.append(Message(cluster.reply_scores, key, outcome.reply))
             if outcome.failure:
-                messages.append(self._bury(record, outcome.failure))
+                messages.append(self._dead_letter(record, outcome.failure))
         await self._outbox.publish(messages)
 
-    def _bury(self, record: Any, cause: str) -> Message:
+    def _dead_letter(self, record: Any, cause: str) -> Message:
         # The cause may quote the record, so it goes into the letter and not into the log.
         log.warning("Dead letter", extra={"partition": record.partition, "offset": record.offset})
         self._metrics.dead_letters.inc()

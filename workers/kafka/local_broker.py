@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from grox.errors import BrokerUnavailable, ConfigError
-from stores.tether import tethered
+from stores.embedded.parent_death import ending_with_parent
 
 _START_SECONDS = 30
 
@@ -43,7 +43,7 @@ def local_broker(*, advertise: str | None = None) -> Iterator[LocalBroker]:
         f"tcp://{advertise or address}",
     ]
     with subprocess.Popen(
-        tethered([resolve_broker_bin(), "broker", *urls]),
+        ending_with_parent([resolve_broker_bin(), "broker", *urls]),
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,

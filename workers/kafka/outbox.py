@@ -8,7 +8,7 @@ from functools import partial
 import orjson
 
 from grox.errors import BrokerUnavailable
-from workers.backoff import until_available
+from workers.engine.backoff import until_available
 from workers.kafka.cluster import Cluster
 from workers.kafka.producer import Message, Producer
 

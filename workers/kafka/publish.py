@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Callable
 from functools import partial
 
 from grox.post import Deletion, Record
-from workers.backoff import until_available
+from workers.engine.backoff import until_available
 from workers.kafka.cluster import Cluster
 from workers.kafka.producer import Message, Producer
 

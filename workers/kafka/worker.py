@@ -13,13 +13,13 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener
 
 from grox.errors import StoreUnavailable
 from stores.store import Store
-from workers.backoff import until_available
-from workers.dispatcher import Dispatcher
-from workers.health import Health
+from workers.engine.backoff import until_available
+from workers.engine.dispatcher import Dispatcher
 from workers.kafka.assignment import Assignment
 from workers.kafka.cluster import FAILURES, Cluster, close
 from workers.kafka.outbox import Outbox
-from workers.metrics import Metrics
+from workers.monitoring.health import WorkerHealth
+from workers.monitoring.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _STOP_DRAIN_SECONDS = 15
 
 class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(
-        self, cluster: Cluster, dispatcher: Dispatcher, store: Store, metrics: Metrics, health: Health
+        self, cluster: Cluster, dispatcher: Dispatcher, store: Store, metrics: Metrics, health: WorkerHealth
     ) -> None:
         self._cluster = cluster
         self._dispatcher = dispatcher

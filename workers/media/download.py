@@ -13,7 +13,7 @@ from functools import partial
 import httpx
 
 from grox.errors import InputError
-from workers.media.guard import Guard
+from workers.media.guard import AddressGuard
 from workers.media.outages import Outages
 
 Resolver = Callable[[str], Awaitable[list[str]]]
@@ -30,7 +30,7 @@ _HEADERS = {"User-Agent": "grox", "Accept": "*/*", "Accept-Encoding": "identity"
 
 
 class Downloader:
-    def __init__(self, guard: Guard, *, timeout: float, resolve: Resolver | None = None) -> None:
+    def __init__(self, guard: AddressGuard, *, timeout: float, resolve: Resolver | None = None) -> None:
         self._guard = guard
         self._timeout = timeout
         self._resolve = resolve or partial(_resolve, ThreadPoolExecutor(64))

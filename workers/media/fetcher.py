@@ -12,7 +12,7 @@ from urllib.parse import unquote, unquote_to_bytes
 from grox.errors import InputError
 from grox.settings import Settings
 from workers.media.download import Downloader, Resolver, Sink
-from workers.media.guard import Guard
+from workers.media.guard import AddressGuard
 
 _SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]{0,30}):")
 _FILE_URL = re.compile(r"file:(//(localhost)?(?=/))?", re.IGNORECASE)
@@ -22,7 +22,7 @@ class Fetcher:
     def __init__(self, settings: Settings, *, resolve: Resolver | None = None) -> None:
         self._max_bytes = settings.media_max_bytes
         self._folder = settings.media_dir.expanduser().resolve() if settings.media_dir else None
-        guard = Guard(settings.media_allow)
+        guard = AddressGuard(settings.media_allow)
         self._downloader = Downloader(guard, timeout=settings.media_fetch_timeout, resolve=resolve)
 
     async def fetch(self, url: str, target: Path) -> bytes:

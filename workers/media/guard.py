@@ -15,7 +15,7 @@ _SPECIAL = [
 ]
 
 
-class Guard:
+class AddressGuard:
     """`allowed` holds host names, addresses and networks that are let through although they are private."""
 
     def __init__(self, allowed: Iterable[str] = ()) -> None:

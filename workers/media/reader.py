@@ -10,7 +10,7 @@ from classifiers.media.results import Content, Heard, Seen
 from grox.errors import GroxError
 from grox.settings import Settings
 from workers.media.cache import ContentCache
-from workers.media.guard import Guard
+from workers.media.guard import AddressGuard
 from workers.media.spool import Spool
 from workers.media.supervised import CannotStart, Supervised
 
@@ -25,7 +25,7 @@ class MediaReader:
 
     def __init__(self, settings: Settings) -> None:
         # A wrong entry is reported at start-up, not with the first picture.
-        Guard(settings.media_allow)
+        AddressGuard(settings.media_allow)
 
         def process(name: str, settings: Settings, *, alone: bool = True) -> Supervised:
             timeout = settings.media_timeout if alone else settings.media_fetch_timeout + _FETCH_GRACE_SECONDS

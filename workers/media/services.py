@@ -9,7 +9,7 @@ from pathlib import Path
 
 from classifiers.media.results import Heard, Seen
 from grox.settings import Settings
-from workers.child_main import Handler
+from workers.processes.child_main import Handler
 
 # On a busy core this leaves media a quarter. Any nicer, and a stream of text would make recordings time out.
 NICENESS = 5

@@ -8,7 +8,7 @@ from typing import Any
 
 from grox.errors import GroxError, InputError
 from grox.settings import Settings
-from workers.child import Child, ChildDied
+from workers.processes.child import Child, ChildDied
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,10 @@ from starlette.types import ASGIApp
 
 from grox.errors import GroxError
 from workers.server.backend import Backend
-from workers.server.guard import HEALTH, Guard
+from workers.server.compat import moderations, perspective
+from workers.server.guard import HEALTH, RequestGuard
 from workers.server.refusals import refuse
-from workers.server.routes import console, feeds, labels, moderations, perspective, posts, site
+from workers.server.routes import console, feeds, labels, posts, site
 
 
 class _Api(FastAPI):
@@ -43,4 +44,4 @@ def create_app(backend: Backend) -> ASGIApp:
     for part in (feeds, posts, moderations, perspective, labels, console, site):
         # `include_router` would leave tens of milliseconds of work to the first request.
         api.router.routes += part.router.routes
-    return Guard(api, keys=backend.keys, host=backend.settings.host)
+    return RequestGuard(api, keys=backend.keys, host=backend.settings.host)

@@ -10,8 +10,8 @@ from grox.post import Post, Record
 from grox.settings import Settings
 from stores.store import Store
 from tasks.policy import Policy, load_policy
-from workers.dispatcher import Dispatcher
-from workers.messages import Outcome
+from workers.engine.dispatcher import Dispatcher
+from workers.engine.messages import Outcome
 from workers.server.explainer import Explainer
 from workers.server.keys import Keys
 from workers.server.refusals import Refusal

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from grox.annotation import SCORES, Annotation
 from grox.post import Author, PostRef
-from stores.activity import ALL
+from stores.moderation.activity import ALL
 from stores.store import Store
 
 _LISTED_CHARS = 400

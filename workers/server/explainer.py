@@ -10,7 +10,7 @@ from grox.settings import Settings
 from workers.server.refusals import Refusal
 
 if TYPE_CHECKING:
-    from classifiers.text import TextModels
+    from classifiers.text.models import TextModels
 
 # Below this no word drove anything, and marking some would accuse them.
 _WORTH_EXPLAINING = 0.25
@@ -63,7 +63,7 @@ class Explainer:
         return Explanation(score=score, source=source, passages=passages)
 
     def _passages(self, text: str, score: str) -> list[Passage]:
-        from classifiers.text import TextModels
+        from classifiers.text.models import TextModels
 
         self._models = self._models or TextModels(self._settings.model_dir)
         passages, done = [], 0

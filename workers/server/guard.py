@@ -41,7 +41,7 @@ _HEADERS = [
 ]
 
 
-class Guard:
+class RequestGuard:
     """`host` is the name that the server was told to bind."""
 
     def __init__(self, app: ASGIApp, *, keys: Keys, host: str) -> None:

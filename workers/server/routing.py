@@ -29,7 +29,7 @@ async def _backend(request: Request) -> Backend:
     return backend
 
 
-Uses = Annotated[Backend, Depends(_backend)]
+BackendDependency = Annotated[Backend, Depends(_backend)]
 PostId = Annotated[str, Path(min_length=1, max_length=MAX_ID_CHARS, description="Percent-encoded")]
 Offset = Annotated[int, Query(ge=0, le=10**6)]
 Limit = Annotated[int, Query(ge=1, le=1000)]

@@ -12,11 +12,11 @@ import uvicorn
 from grox.errors import ConfigError
 from grox.settings import Settings
 from stores.store import Store
-from workers.lifetime import StopSignal
+from workers.cli.terminal import say
+from workers.processes.lifetime import StopSignal
 from workers.server.app import create_app
 from workers.server.backend import open_backend
 from workers.server.keys import Keys
-from workers.terminal import say
 
 _DRAIN_SECONDS = 20
 

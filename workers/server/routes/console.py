@@ -9,12 +9,12 @@ from pydantic import BaseModel
 from grox.annotation import Annotation, Category
 from grox.post import Media, Post, Text
 from grox.wire import AdBody
-from stores.activity import BUCKET_SECONDS
-from workers.samples import sample_ads, sample_posts
+from stores.moderation.activity import BUCKET_SECONDS
+from workers.cli.samples import sample_ads, sample_posts
 from workers.server.cards import Card, awaiting_review, card, cards
 from workers.server.explainer import Explanation
 from workers.server.keys import Access
-from workers.server.routing import PostId, Uses, new_router
+from workers.server.routing import BackendDependency, PostId, new_router
 
 router = new_router("console")
 
@@ -68,7 +68,7 @@ class Trial(BaseModel):
 
 
 @router.get("/console/about")
-async def about(request: Request, backend: Uses) -> About:
+async def about(request: Request, backend: BackendDependency) -> About:
     """What the caller may do, and the thresholds in force."""
     return About(
         access=request.scope["access"], keyed=bool(backend.keys), thresholds=backend.policy.thresholds
@@ -76,7 +76,7 @@ async def about(request: Request, backend: Uses) -> About:
 
 
 @router.get("/console/live")
-async def live(backend: Uses, seconds: Annotated[int, Query(ge=30, le=3600)] = 300) -> Live:
+async def live(backend: BackendDependency, seconds: Annotated[int, Query(ge=30, le=3600)] = 300) -> Live:
     """Counts over time for everything on this Redis, the workers' lag, and the latest posts."""
     activity, now = backend.store.activity, time.time()
     return Live(
@@ -91,7 +91,9 @@ async def live(backend: Uses, seconds: Annotated[int, Query(ge=30, le=3600)] = 3
 
 
 @router.get("/console/review")
-async def review(backend: Uses, queue: Category | Literal["all", "doubtful", "decided"] = "all") -> Queue:
+async def review(
+    backend: BackendDependency, queue: Category | Literal["all", "doubtful", "decided"] = "all"
+) -> Queue:
     """The newest posts of a review queue, and the size of every queue."""
     store = backend.store
     if queue == "decided":
@@ -103,7 +105,7 @@ async def review(backend: Uses, queue: Category | Literal["all", "doubtful", "de
 
 
 @router.get("/console/posts/{id:post_id}")
-async def detail(id: PostId, backend: Uses) -> Detail:
+async def detail(id: PostId, backend: BackendDependency) -> Detail:
     """A post with its media, the thread above it, and the posts that it quotes or reposts."""
     store = backend.store
     annotation = await backend.annotation(id)
@@ -119,13 +121,13 @@ async def detail(id: PostId, backend: Uses) -> Detail:
 
 
 @router.get("/console/explanations/{id:post_id}")
-async def explanation(id: PostId, backend: Uses) -> Explanation | None:
+async def explanation(id: PostId, backend: BackendDependency) -> Explanation | None:
     """The words that drove a post's highest score; null if none did."""
     return await backend.explainer.explain(await backend.annotation(id))
 
 
 @router.post("/console/try")
-async def try_text(body: Draft, backend: Uses) -> Trial:
+async def try_text(body: Draft, backend: BackendDependency) -> Trial:
     """Judge a text and explain the result. Stores nothing."""
     [outcome] = await backend.judge([Post(id="draft", text=body.text)])
     annotation = Annotation.model_validate_json(outcome.annotation)
@@ -133,7 +135,7 @@ async def try_text(body: Draft, backend: Uses) -> Trial:
 
 
 @router.get("/console/feed")
-async def preview(backend: Uses) -> Preview:
+async def preview(backend: BackendDependency) -> Preview:
     """The latest top-level posts and the sample ads, for the feed preview to blend."""
     latest = [c for c in await _latest(backend, 3 * _FEED_SHOWN) if not c.is_reply]
     ads = [AdBody.model_validate(ad, from_attributes=True) for ad in sample_ads()]
@@ -141,11 +143,11 @@ async def preview(backend: Uses) -> Preview:
 
 
 @router.post("/console/samples")
-async def send_samples(backend: Uses) -> dict[str, int]:
+async def send_samples(backend: BackendDependency) -> dict[str, int]:
     """Judge and store the sample posts."""
     return {"posts": len(await backend.keep(sample_posts()))}
 
 
-async def _latest(backend: Uses, limit: int) -> list[Card]:
+async def _latest(backend: BackendDependency, limit: int) -> list[Card]:
     found = await cards(backend.store, await backend.store.activity.latest(limit))
     return [c for c in found if not c.annotation.deleted]

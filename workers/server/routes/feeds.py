@@ -11,7 +11,7 @@ from grox.post import PostRef
 from grox.visibility import Viewer
 from grox.wire import BlendRequest, BlendResponse, CandidateBody, FeedPost, HydrateRequest, HydrateResponse
 from workers.server.backend import Backend
-from workers.server.routing import Uses, new_router, ready_json
+from workers.server.routing import BackendDependency, new_router, ready_json
 
 router = new_router("feeds")
 
@@ -19,7 +19,7 @@ _LOOKUP_SECONDS = 1.0
 
 
 @router.post("/v1/hydrate", response_model=HydrateResponse)
-async def hydrate(body: HydrateRequest, backend: Uses) -> Response:
+async def hydrate(body: HydrateRequest, backend: BackendDependency) -> Response:
     """Each candidate's verdict, labels and visibility, in order. What is unknown is `medium_risk`."""
     viewer = Viewer(**body.viewer.model_dump()) if body.viewer else None
     found = await backend.hydrator.hydrate(map(_candidate, body.candidates), viewer=viewer)
@@ -31,7 +31,7 @@ async def hydrate(body: HydrateRequest, backend: Uses) -> Response:
 
 
 @router.post("/v1/blend", response_model=BlendResponse)
-async def blend_feed(body: BlendRequest, backend: Uses) -> Response:
+async def blend_feed(body: BlendRequest, backend: BackendDependency) -> Response:
     """Place ads among ranked posts. Every ad is in `feed` or in `dropped`, with its reason."""
     if unknown := [post for post in body.posts if post.verdict is None]:
         for post, found in zip(

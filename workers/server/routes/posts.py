@@ -23,7 +23,7 @@ from grox.wire import (
     TopicList,
 )
 from workers.server.refusals import Refusal
-from workers.server.routing import Limit, Offset, PostId, Uses, new_router, ready_json
+from workers.server.routing import BackendDependency, Limit, Offset, PostId, new_router, ready_json
 
 router = new_router("posts")
 
@@ -43,7 +43,7 @@ class _Parsed:
     response_model=PostsResponse,
     responses={422: {"model": PostsRefused, "description": "Unreadable items; the others are stored"}},
 )
-async def judge_posts(body: PostsRequest, backend: Uses) -> Response:
+async def judge_posts(body: PostsRequest, backend: BackendDependency) -> Response:
     """Judge and store posts, and apply deletions. The annotations are in input order."""
     # Off the event loop, since a platform's HTML can be slow to read.
     parsed = await asyncio.to_thread(_parse, body.posts)
@@ -78,7 +78,7 @@ def _parse(items: list[Any]) -> _Parsed:
 
 
 @router.get("/v1/posts/{id:post_id}")
-async def get_post(id: PostId, backend: Uses) -> Annotation:
+async def get_post(id: PostId, backend: BackendDependency) -> Annotation:
     """A post's annotation as of now, with any override."""
     if (annotation := await backend.annotation(id)).deleted:
         raise Refusal(404, "This post was deleted.", id=id)
@@ -86,7 +86,7 @@ async def get_post(id: PostId, backend: Uses) -> Annotation:
 
 
 @router.delete("/v1/posts/{id:post_id}", response_model=Annotation)
-async def delete_post(id: PostId, backend: Uses) -> Response:
+async def delete_post(id: PostId, backend: BackendDependency) -> Response:
     """Erase a post's content. A deletion may come before its post, and nothing revives the post."""
     [outcome] = await backend.keep([Deletion(id=id)])
     if outcome.failure:
@@ -95,7 +95,7 @@ async def delete_post(id: PostId, backend: Uses) -> Response:
 
 
 @router.get("/v1/embeddings/{id:post_id}")
-async def get_embedding(id: PostId, backend: Uses) -> Embedding:
+async def get_embedding(id: PostId, backend: BackendDependency) -> Embedding:
     """One vector of unit length over a post's text, transcript and image text."""
     if (vector := await backend.store.posts.embedding(id)) is None:
         raise Refusal(404, "No embedding is stored for this id.", id=id)
@@ -103,28 +103,30 @@ async def get_embedding(id: PostId, backend: Uses) -> Embedding:
 
 
 @router.get("/v1/threads/{id:post_id}/replies")
-async def ranked_replies(id: PostId, backend: Uses, offset: Offset = 0, limit: Limit = 100) -> Replies:
+async def ranked_replies(
+    id: PostId, backend: BackendDependency, offset: Offset = 0, limit: Limit = 100
+) -> Replies:
     """The replies under a thread's root, best first, each scored from 0 to 3."""
     ranked = await backend.store.threads.ranked(id, offset=offset, limit=limit)
     return Replies(replies=[RankedReply(id=reply, reply_score=score) for reply, score in ranked])
 
 
 @router.get("/v1/topics")
-async def get_topics(backend: Uses) -> TopicList:
+async def get_topics(backend: BackendDependency) -> TopicList:
     """The topics that top-level posts are tagged with."""
     topics = await backend.store.topics.get()
     return TopicList(topics=await asyncio.to_thread(_default_topics) if topics is None else topics)
 
 
 @router.put("/v1/topics")
-async def set_topics(body: TopicList, backend: Uses) -> TopicList:
+async def set_topics(body: TopicList, backend: BackendDependency) -> TopicList:
     """Replace the topics. Engines take them up within `GROX_TOPICS_TTL` seconds."""
     await backend.store.topics.replace(body.topics)
     return body
 
 
 @router.delete("/v1/topics")
-async def reset_topics(backend: Uses) -> TopicList:
+async def reset_topics(backend: BackendDependency) -> TopicList:
     """Bring the default topics back."""
     await backend.store.topics.reset()
     return await get_topics(backend)
@@ -132,6 +134,6 @@ async def reset_topics(backend: Uses) -> TopicList:
 
 def _default_topics() -> list[Topic]:
     # This import brings the model libraries with it.
-    from classifiers.topics import default_topics
+    from classifiers.text.topics import default_topics
 
     return default_topics()

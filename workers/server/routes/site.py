@@ -9,7 +9,7 @@ from grox.errors import Unavailable
 from workers.server.keys import COOKIE, SESSION_SECONDS, presented
 from workers.server.pages import static_file
 from workers.server.refusals import Refusal
-from workers.server.routing import Uses, new_router
+from workers.server.routing import BackendDependency, new_router
 
 router = new_router("health")
 
@@ -27,7 +27,7 @@ async def alive() -> Health:
 
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
-async def ready(backend: Uses) -> Health:
+async def ready(backend: BackendDependency) -> Health:
     """503 unless an engine is up and Redis answers. Needs no key."""
     if not backend.dispatcher.pool.ready:
         raise Refusal(503, "No engine is running.")
@@ -57,7 +57,7 @@ async def asset(name: str) -> Response:
 
 
 @router.post("/console/session", include_in_schema=False)
-async def sign_in(request: Request, backend: Uses) -> Response:
+async def sign_in(request: Request, backend: BackendDependency) -> Response:
     """Trades a key for a cookie that scripts cannot read. A cookie cannot be traded for a fresh one."""
     response = Response(status_code=204)
     if backend.keys and presented(dict(request.scope["headers"]), request.scope["query_string"]):

@@ -1,0 +1,1 @@
+"""From raw text to tokens: undoing disguises, telling the language, and cutting windows."""

@@ -1,0 +1,1 @@
+"""The text models as they are served: text in, a `Reading` out."""

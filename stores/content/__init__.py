@@ -1,0 +1,1 @@
+"""Posts, and what is known of their authors, threads, topics and copies."""

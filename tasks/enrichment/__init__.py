@@ -1,0 +1,1 @@
+"""Tasks that describe a post: its thread, topics, embedding and appeal."""

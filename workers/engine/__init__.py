@@ -1,0 +1,1 @@
+"""From the dispatcher to stored results: batching, the engine processes, and retries."""
