@@ -12,7 +12,7 @@ import yaml
 
 import grox
 from grox.settings import Settings
-from workers.cli import COMMANDS
+from workers.cli.entry import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -10,7 +10,7 @@ import pytest
 from grox.settings import Settings
 from tests.processes import GROX, environment, family, is_gone, until
 from tests.support import CLEAN, THREAT, annotations, grox, lines
-from workers.cli import COMMANDS, main
+from workers.cli.entry import COMMANDS, main
 from workers.kafka.local_broker import free_port
 
 
