@@ -13,6 +13,7 @@ MAX_TEXT_CHARS = 100_000
 MAX_ANCESTORS = 500
 MAX_DEPTH = 10
 MAX_MEDIA = 20
+MAX_LINKS = 100
 MAX_RECORD_BYTES = 8 * 1024 * 1024
 
 # Floats are refused: a long id that passed through one has lost its last digits.
@@ -46,6 +47,8 @@ class _Value(BaseModel):
 class Author(_Value):
     id: Id | None = None
     handle: Annotated[str, Field(max_length=MAX_ID_CHARS)] | None = None
+    name: Text | None = None
+    bio: Text | None = None
     followers: Annotated[int, Field(ge=0, lt=2**53)] | None = None
 
     @property
@@ -58,6 +61,15 @@ class Media(_Value):
     type: Literal["image", "video", "audio"]
     url: Annotated[str, Field(max_length=MAX_RECORD_BYTES)]
     alt: Text | None = None
+
+
+class Link(_Value):
+    """A link card, or a target that the text does not show. `title` is what a viewer sees in its place."""
+
+    url: Text
+    title: Text | None = None
+    description: Text | None = None
+    image: Annotated[str, Field(max_length=MAX_RECORD_BYTES)] | None = None
 
 
 class PostRef(_Value):
@@ -75,10 +87,16 @@ class PostRef(_Value):
     reposted: PostRef | None = None
     repost_of: Id | None = None
     media: Annotated[tuple[Media, ...], Field(max_length=MAX_MEDIA)] = ()
+    title: Text | None = None
+    links: Annotated[tuple[Link, ...], Field(max_length=MAX_LINKS)] = ()
+    # The author's own warning.
+    sensitive: bool = False
+    # What the platform, or the author through it, has explicitly labelled the post as.
+    content_labels: Annotated[tuple[Literal["adult", "gore"], ...], Field(max_length=2)] = ()
 
     @property
     def has_content(self) -> bool:
-        return self.text is not None or bool(self.media)
+        return self.text is not None or bool(self.media or self.title or self.links)
 
     @property
     def author_key(self) -> str | None:
@@ -122,15 +140,15 @@ class Post(PostRef):
 
     @model_validator(mode="before")
     @classmethod
-    def _null_lists_are_empty(cls, data: object) -> object:
-        if isinstance(data, dict) and (data.get("media", ()) is None or data.get("ancestors", ()) is None):
+    def _null_means_left_out(cls, data: object) -> object:
+        if isinstance(data, dict) and None in data.values():
             return {name: value for name, value in data.items() if value is not None}
         return data
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.text is None and not (self.media or self.reposts):
-            raise ValueError("A post needs one of text, media or repost_of")
+        if not (self.has_content or self.reposts):
+            raise ValueError("A post needs one of text, media or repost_of, or a title or link")
         if self.quoted or self.reposted or self.ancestors:
             if _depth(self) > MAX_DEPTH:
                 raise ValueError(f"Posts are nested more than {MAX_DEPTH} deep")
