@@ -93,7 +93,7 @@ def teach(windows: Sequence[Ids], logits: Floats, static: Arrays, epochs: int = 
     weights = torch.tensor([1.0] * len(SIGNALS) + [0.02] * (len(HEADS) - len(SIGNALS)) + [1.0])
     weights[HEADS.index("spam")] = 5  # one head against seven kinds of harm, and rare in these rows
     for epoch in range(epochs):
-        batches = list((lengths + torch.rand(len(ids))).argsort().split(128))
+        batches = list(torch.split((lengths + torch.rand(len(ids))).argsort(), 128))
         rng.shuffle(batches)
         total = 0.0
         for step, batch in enumerate(batches):

@@ -93,7 +93,8 @@ def finetune(sets: mix.Sets, vocabulary: Vocabulary, checkpoint: Path, until: in
     network = Network().train()
     words = network.bert.embeddings.word_embeddings.weight
     body = [weight for weight in network.bert.parameters() if weight is not words]
-    dense = torch.optim.AdamW([{"params": body}, {"params": network.head.parameters()}], fused=True)
+    groups: list[dict[str, Any]] = [{"params": body}, {"params": network.head.parameters()}]
+    dense = torch.optim.AdamW(groups, fused=True)
     sparse = torch.optim.SparseAdam([words])
     parts: dict[str, Any] = {"network": network, "dense": dense, "sparse": sparse}
     done = 0
