@@ -9,16 +9,16 @@ from anyascii import anyascii
 from classifiers.preprocessing.lexicon import ranks
 
 # By shape, where a transliteration would go by sound.
-_SHAPES = dict(
+SHAPES = dict(
     zip(
         "аеорсухіјѕԁһԛԝӏкмтвнпгьѵүғёїєяиАВЕКМНОРСТУХІЈЅԌԚԜҮαβεικνορτυχωγημϲϳςΑΒΕΖΗΙΚΜΝΟΡΤΥΧօսոհցզ",
         "aeopcyxijsdhqwlkmtbhnrbvyfeiernABEKMHOPCTYXIJSGQWYabeikvoptuxwynucjcABEZHIKMNOPTYXounhgq",
         strict=True,
     )
 )
-_LOOK_ALIKES = str.maketrans(_SHAPES)
+_LOOK_ALIKES = str.maketrans(SHAPES)
 _CURRENCY = str.maketrans("€£¢¥", "elcy")
-_BLANK_LETTERS = "\u115f\u1160\u3164\uffa0"
+BLANK_LETTERS = "\u115f\u1160\u3164\uffa0"
 _FLAG = re.compile("(?<![\U0001f1e6-\U0001f1ff])[\U0001f1e6-\U0001f1ff]{2}(?![\U0001f1e6-\U0001f1ff])")
 _STYLED_LETTER = re.compile(r"(?:LATIN|REGIONAL INDICATOR) .*(?:LETTER|CAPITAL) ([A-Z])$")
 _EMOJI_NAME = re.compile(r" :[^:]*: ")
@@ -46,15 +46,23 @@ def as_latin(word: str) -> str | None:
     return latin if latin.isascii() else None
 
 
+def styled_letter(character: str) -> str | None:
+    """Returns the plain letter behind a small capital, a boxed letter or the like."""
+    styled = _STYLED_LETTER.search(unicodedata.name(character, ""))
+    if styled is None:
+        return None
+    return styled[1] if unicodedata.category(character) == "Lu" else styled[1].lower()
+
+
 @lru_cache(maxsize=20_000)
 def _fold_character(character: str) -> str:
     if character.isascii():
         return character
     kind, name = unicodedata.category(character), unicodedata.name(character, "")
-    if kind in ("Mn", "Me", "Cf", "Cc", "Cs", "Co", "Sk") or character in _BLANK_LETTERS:
+    if kind in ("Mn", "Me", "Cf", "Cc", "Cs", "Co", "Sk") or character in BLANK_LETTERS:
         return ""
-    if styled := _STYLED_LETTER.search(name):
-        return styled[1] if kind == "Lu" else styled[1].lower()
+    if styled := styled_letter(character):
+        return styled
     if kind in ("So", "Cn"):
         return _symbol_name(character, name)
     plain = unicodedata.normalize("NFKC", character)

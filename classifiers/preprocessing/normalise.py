@@ -12,8 +12,8 @@ from classifiers.preprocessing.spacing import mend, separate, spell, unknown_wor
 LINK = "http"
 HANDLE = "@user"
 
-_WEB_ADDRESS = re.compile(r"(?:https?://|\bwww\.|\bpic\.twitter\.com/)[!-~]*", re.IGNORECASE)
-_MENTION = re.compile(r"(?<![\w@$])@\w+(?:[.@][\w-]+)*")
+WEB_ADDRESS = re.compile(r"(?:https?://|\bwww\.|\bpic\.twitter\.com/)[!-~]*", re.IGNORECASE)
+MENTION = re.compile(r"(?<![\w@$])@\w+(?:[.@][\w-]+)*")
 _HASHTAG = re.compile(r"#(\w+)")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z])(?=[A-Z][a-z]{2})|_")
 _LETTERS = re.compile(r"[^\W\d_]+")
@@ -53,6 +53,11 @@ def normalise(text: str) -> str:
     return mend(plain)
 
 
+def split_hashtags(word: str) -> str:
+    """Returns "#Game Day" for "#GameDay"."""
+    return _HASHTAG.sub(lambda tag: "#" + _CAMEL_HUMP.sub(" ", tag[1]), word)
+
+
 def _word(word: str) -> str:
     if word.isascii():
         # Short cuts for the commonest words that the cache has not seen: links, handles, words with a mark.
@@ -84,11 +89,11 @@ def _word(word: str) -> str:
     if not word.isprintable():
         word = "".join(filter(str.isprintable, word))
     if "." in word or "/" in word:
-        word = _WEB_ADDRESS.sub(f" {LINK} ", word)
+        word = WEB_ADDRESS.sub(f" {LINK} ", word)
     if "@" in word:
-        word = _MENTION.sub(lambda mention: _handle(mention[0]), word)
+        word = MENTION.sub(lambda mention: _handle(mention[0]), word)
     if "#" in word:
-        word = _HASHTAG.sub(lambda tag: "#" + _CAMEL_HUMP.sub(" ", tag[1]), word)
+        word = split_hashtags(word)
     digits = _DIGIT.findall(word)
     word = _CHUNK.sub(_unleet, word).lower()
     mark = _WAS_LEET if digits and not _DIGIT.search(word) else ""
