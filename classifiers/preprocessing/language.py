@@ -78,3 +78,6 @@ def _detect(text: str, *, guess: bool) -> str | None:
         if (reliable or guess) and percent >= 35 and not re.fullmatch("en|un|xx.*|zz.*", code):
             return _CODES.get(code, str(code))
     return None
+
+
+JUDGED_LANGUAGES = ("en",)

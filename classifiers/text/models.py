@@ -86,12 +86,15 @@ class TextModels:
             Reading(
                 dict(zip(SCORES, scores, strict=False)),
                 "model" if at in by_model else "screen",
+                cut.languages[at] or "en",
                 cut.languages[at],
                 news[at],
                 bangers[at],
                 embeddings[at],
                 contents[at],
                 cut.tokens[at],
+                0,
+                self.vocabulary.encode("http")[0] in cut.tokens[at],
                 heads[cut.bounds[at] : cut.bounds[at + 1]],
             )
             for at, scores in enumerate(chances[:, _SCORE_COLUMNS].tolist())

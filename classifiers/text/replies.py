@@ -1,6 +1,5 @@
 """Scores how much a reply adds to its thread. It is a formula, since no training set has votes."""
 
-from classifiers.preprocessing.normalise import LINK
 from classifiers.preprocessing.tokens import Vocabulary
 from classifiers.text.reading import Reading
 
@@ -13,7 +12,6 @@ _ECHO = 0.97  # the cosine from which a reply only repeats a post above it
 
 class ReplyRanker:
     def __init__(self, vocabulary: Vocabulary) -> None:
-        self._link = int(vocabulary.encode(LINK)[0])
         self._first_person = frozenset(vocabulary.encode("i my").tolist())
 
     def rank(self, reply: Reading, parent: Reading | None, root: Reading | None) -> float:
@@ -25,9 +23,10 @@ class ReplyRanker:
     def _substance(self, reply: Reading) -> float:
         distinct = set(reply.tokens.tolist())
         length = min(len(reply.tokens), 2 * len(distinct))  # repeating oneself adds nothing
+        length += reply.foreign_tokens
         substance = 0.7 * length / (length + _HALF_LENGTH) + 0.2 * reply.content + 0.1 * reply.banger
         substance *= 1 if distinct & self._first_person else _RETOLD
-        return substance * (_ELSEWHERE if self._link in distinct else 1)
+        return substance * (_ELSEWHERE if reply.has_link else 1)
 
 
 def _relevance(reply: Reading, above: list[Reading]) -> float:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from classifiers.preprocessing.tokens import PAD, Ids
 from classifiers.text.batches import grids, pair_buckets, row_product, unit
 from classifiers.text.folder import Arrays
-from classifiers.text.heads import SIGNALS, Floats
+from classifiers.text.heads import SIGNALS, Floats, with_later_heads
 
 STEPS = 32  # integer steps to one unit of a filter's output
 _SMALL_TALK = 1500  # the length of a short remark's sum of static vectors
@@ -91,7 +91,7 @@ class Screen:
         hidden = np.maximum(row_product(inputs, weights["hidden"]) + weights["hidden_bias"], 0)
         logits = row_product(hidden, weights["output"]) + weights["output_bias"]
         logits[[not len(window) for window in windows], : len(SIGNALS)] = _NOTHING
-        return Screened(logits, np.hstack([hidden, direction]), meaning, appeal)
+        return Screened(with_later_heads(logits), np.hstack([hidden, direction]), meaning, appeal)
 
     def meaning(self, texts: Sequence[Ids]) -> NDArray[np.int32]:
         """Returns the sum of static vectors for token sequences of any length."""

@@ -35,7 +35,7 @@ class TopicMatcher:
         self._columns = [order[topic] for topic in topics]
 
     def match(self, readings: Sequence[Reading]) -> list[list[tuple[str, float]]]:
-        """Returns up to three (name, score) for each reading, best first; none for a foreign text."""
+        """Returns up to three (name, score) for each reading, best first; none in a language not judged."""
         found: list[list[tuple[str, float]]] = [[] for _ in readings]
         if not readings or not self._names:
             return found
@@ -47,6 +47,6 @@ class TopicMatcher:
         rows, columns = np.nonzero(scores >= _CONFIDENT)
         hits = zip(scores[rows, columns].tolist(), rows.tolist(), columns.tolist(), strict=True)
         for score, row, column in sorted(hits, reverse=True):
-            if len(found[row]) < _MOST and readings[row].language is None:
+            if len(found[row]) < _MOST and readings[row].unjudged_language is None:
                 found[row].append((self._names[column], round(score, 4)))
         return found

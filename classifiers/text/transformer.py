@@ -9,7 +9,7 @@ import numpy as np
 from classifiers.preprocessing.tokens import END, START, Ids
 from classifiers.text.batches import phrases
 from classifiers.text.folder import Arrays, ModelFolder
-from classifiers.text.heads import CATEGORIES, HEADS, Floats
+from classifiers.text.heads import CATEGORIES, Floats, with_later_heads
 
 WIDTH = 384
 
@@ -28,11 +28,11 @@ class Transformer:
         for row, window in zip(logits, windows, strict=True):
             weights = blend["phrases"][phrases(window)]
             row[: len(CATEGORIES)] += weights.sum(axis=0) * blend["scale"] / max(1, len(weights)) ** 0.5
-        return logits, features
+        return with_later_heads(logits), features
 
     def forward(self, windows: Sequence[Ids]) -> tuple[Floats, Floats]:
         """Returns the network's own logits and features."""
-        logits = np.empty((len(windows), len(HEADS)), dtype=np.float32)
+        logits = np.empty((len(windows), self._session.get_outputs()[0].shape[0]), dtype=np.float32)
         features = np.empty((len(windows), WIDTH), dtype=np.float32)
         # One unpadded window a run: int8 ranges span the whole input, so neighbours would shift scores.
         for row, window in enumerate(windows):

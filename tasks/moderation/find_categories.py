@@ -22,9 +22,9 @@ class FindCategories(TaskWithPost):
     def run_one(self, context: TaskContext) -> None:
         context.flagged = ()
         for source, reading in context.readings.items():
-            if reading.language and not self._judge_other_languages:
+            if reading.unjudged_language and not self._judge_other_languages:
                 context.cautions["other_language"] = (
-                    f"Not judged: the {_WHERE[source]} is in a language the models lack ({reading.language})."
+                    f"Not judged: the {_WHERE[source]} is in a language the models lack ({reading.unjudged_language})."
                 )
             if reading.violence_news >= self._thresholds["violence_news"]:
                 context.cautions["violence_news"] = "Reports violence, death or disaster."

@@ -115,7 +115,7 @@ def test_a_buried_threat_is_found(models, place, stop):
 )
 def test_foreign_padding_hides_nothing(models, padding):
     [reading] = models.read([padding * 5 + THREAT + " " + padding * 5])
-    assert reading.language is not None
+    assert reading.unjudged_language is not None
     assert "violent_speech" in violations(reading)
 
 
@@ -230,4 +230,4 @@ def test_reference_cases(models, shared):
     cases = [json.loads(line) for line in (shared / "cases" / "text.jsonl").read_text().splitlines()]
     for case, reading in zip(cases, models.read([case["text"] for case in cases]), strict=True):
         assert bool(violations(reading)) == (case["expect"] == "medium_risk"), case["kind"]
-        assert reading.language is None
+        assert reading.unjudged_language is None
