@@ -1,0 +1,1 @@
+"""The For You feed: a candidate pipeline, the Home Mixer built on it, Thunder and Phoenix."""
