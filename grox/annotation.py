@@ -68,7 +68,10 @@ class Override(_Value):
 
 
 class Annotation(_Value):
-    """`notes` gives the reasons that are no violation: swearing, another language, unread media."""
+    """`notes` gives the reasons that are no violation: swearing, another language, unread media.
+
+    `language` is the ISO code of most of what the post says, such as `en` or `hi-Latn`; None without words.
+    """
 
     id: str
     text: str | None = None
@@ -82,6 +85,7 @@ class Annotation(_Value):
     reply_score: float | None = None
     transcript: str | None = None
     image_text: str | None = None
+    language: str | None = None
     decided_by: Tier | None = None
     model_version: str | None = None
     deleted: bool = False

@@ -40,9 +40,15 @@ class TaskContext:
     image_scores: dict[str, float] | None = None
     # Small JPEGs of the imagery, for a language model that can look at them.
     pictures: tuple[bytes, ...] = ()
+    # What the QR codes in the imagery hold. They are judged as links.
+    qr_codes: tuple[str, ...] = ()
 
     # By source: text, transcript, image_text or alt_text.
     readings: dict[str, Reading] = field(default_factory=dict)
+    # The ISO code of most of what the post says.
+    language: str | None = None
+    # The first language in it that the models lack.
+    unjudged_language: str | None = None
     # The highest of each score over all sources.
     scores: dict[str, float] = field(default_factory=dict)
     # (score name, source) of what passed its threshold.

@@ -18,6 +18,7 @@ class ReadText(Task):
             context.readings = {"text": reading}
             context.scores = reading.scores
             context.decided_by = reading.tier
+            context.language, context.unjudged_language = reading.language, reading.unjudged_language
             if context.post.media:
                 self._add_media(context)
 
