@@ -55,6 +55,8 @@ class TaskContext:
     flagged: tuple[tuple[str, str], ...] = ()
     doubtful: bool = False
     violations: dict[tuple[str, str], Finding] = field(default_factory=dict)
+    # The keys of the violations that are not sure enough to hide the post.
+    unsure: frozenset[tuple[str, str]] = frozenset()
     # By key of the policy's `cautions` table: the reason to show.
     cautions: dict[str, str] = field(default_factory=dict)
     # The language model's own reason, where it was asked.
@@ -69,9 +71,34 @@ class TaskContext:
     # By plan: why it failed for this post.
     failures: dict[str, str] = field(default_factory=dict)
 
-    def flag(self, name: str, source: str, *, score: float, policy: str, reason: str) -> None:
-        """Record a violation of the score `name`, such as `hate`, found in `source`."""
-        self.violations[name, source] = Finding(CATEGORY_OF[name], policy, round(score, 4), source, reason)
+    def flag(
+        self, name: str, source: str, *, score: float, policy: str, reason: str, hides: bool = True
+    ) -> None:
+        """Record a violation of the score `name`, such as `hate`, found in `source`.
+
+        With `hides=False`, spam gets the lesser label, which leaves the post in adults' view.
+        Of two findings for one name and source, the one that hides stands, or else the higher.
+        """
+        key, score = (name, source), round(score, 4)
+        earlier = self.violations.get(key)
+        if earlier and (key not in self.unsure, earlier.score) > (hides, score):
+            return
+        self.violations[key] = Finding(CATEGORY_OF[name], policy, score, source, reason)
+        self.unsure = self.unsure - {key} if hides else self.unsure | {key}
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """By source, each text of the post as it was written. `link` holds the link cards."""
+        cards = (part for link in self.post.links for part in (link.title, link.description) if part)
+        given = {
+            "text": self.post.text,
+            "title": self.post.title,
+            "link": "\n".join((*cards, *self.qr_codes)),
+            "transcript": self.transcript,
+            "image_text": self.image_text,
+            "alt_text": self.alt_text,
+        }
+        return {source: text for source, text in given.items() if text}
 
     @property
     def alt_text(self) -> str:

@@ -8,8 +8,9 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from grox.errors import ConfigError, describe
-from grox.labels import LABEL_PATTERN
+from grox.labels import LABEL_PATTERN, SPAM
 
+POSSIBLE_SPAM = "SPAM_HIGH_RECALL"
 Labels = tuple[Annotated[str, Field(pattern=LABEL_PATTERN)], ...]
 
 
@@ -33,6 +34,11 @@ class Policy(_Frozen):
     categories: dict[str, Labels]
     policies: dict[str, Labels]
     cautions: dict[str, Labels]
+
+    def labels(self, category: str, policy: str, *, hides: bool = True) -> tuple[str, ...]:
+        """The labels for a violation. Unless it `hides`, the lesser spam label stands in for `SPAM`."""
+        labels = self.policies.get(policy, self.categories[category])
+        return labels if hides else tuple(POSSIBLE_SPAM if label == SPAM else label for label in labels)
 
 
 def load_policy(path: Path | None = None) -> Policy:

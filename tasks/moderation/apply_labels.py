@@ -31,8 +31,8 @@ class ApplyLabels(TaskWithPost):
 
     def _labels(self, context: TaskContext) -> tuple[str, ...]:
         labels: list[str] = []
-        for finding in context.violations.values():
-            labels += self._policy.policies.get(finding.policy, self._policy.categories[finding.category])
+        for key, finding in context.violations.items():
+            labels += self._policy.labels(finding.category, finding.policy, hides=key not in context.unsure)
         for caution in context.cautions:
             labels += self._cautions[caution]
         if UNSUITABLE in labels:
