@@ -1,35 +1,53 @@
 """What the dispatcher and an engine send each other. Light to import: the dispatcher loads no model."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pydantic import TypeAdapter
 
 from grox.labels import Verdict
-from grox.post import Deletion, Post, Record
+from grox.post import Post, Record
 
 _POSTS = TypeAdapter(list[Post])
+
+# A post with media that is to be stored comes twice: at once for its `text`, and later, alone, for its
+# `media`. With `whole`, everything is judged in one go.
+Stage = Literal["whole", "text", "media"]
 
 
 class Request(NamedTuple):
     """A batch. Posts cross as one JSON array, which is several times quicker than pickling them."""
 
     posts: bytes
-    deletions: dict[int, str]
+    # The records that are not posts, such as deletions, by their place in the batch.
+    others: dict[int, Record]
     keep: bool
+    # When each record arrived, in seconds since 1970. None for a file's, which goes by its dates.
+    arrived: Sequence[float | None]
+    stage: Stage = "whole"
+    # True for stored posts that are judged anew, and did not arrive again.
+    again: bool = False
     # Set for a post that was given up on: it is stored as unjudged, for this cause, and no plan is run.
     failed: str | None = None
 
     @classmethod
-    def of(cls, records: Sequence[Record], *, keep: bool) -> "Request":
-        deletions = {at: record.id for at, record in enumerate(records) if isinstance(record, Deletion)}
-        posts = [record for record in records if isinstance(record, Post)]
-        return cls(_POSTS.dump_json(posts, exclude_unset=True), deletions, keep)
+    def of(
+        cls,
+        records: Sequence[Record],
+        *,
+        keep: bool,
+        arrived: Sequence[float | None] | None = None,
+        stage: Stage = "whole",
+        again: bool = False,
+    ) -> "Request":
+        others: dict[int, Record] = {at: r for at, r in enumerate(records) if not isinstance(r, Post)}
+        posts = _POSTS.dump_json([r for r in records if isinstance(r, Post)], exclude_unset=True)
+        return cls(posts, others, keep, arrived or [None] * len(records), stage, again)
 
     def records(self) -> list[Record]:
         records: list[Record] = list(_POSTS.validate_json(self.posts))
-        for at, post_id in self.deletions.items():
-            records.insert(at, Deletion(id=post_id))
+        for at, record in self.others.items():
+            records.insert(at, record)
         return records
 
 
