@@ -65,6 +65,8 @@ class Override(_Value):
     by: str
     reason: str
     at: datetime
+    # The post is dropped for everyone.
+    remove: bool = False
 
 
 class Annotation(_Value):
@@ -90,3 +92,5 @@ class Annotation(_Value):
     model_version: str | None = None
     deleted: bool = False
     override: Override | None = None
+    # Rises with each edit, decision and ban. Send it back as `if_revision`.
+    revision: int = 0

@@ -99,6 +99,13 @@ class PostRef(_Value):
         return self.text is not None or bool(self.media or self.title or self.links)
 
     @property
+    def all_media(self) -> tuple[Media, ...]:
+        """Its media, followed by the pictures of its link cards."""
+        if not self.links:
+            return self.media
+        return (*self.media, *(Media(type="image", url=link.image) for link in self.links if link.image))
+
+    @property
     def author_key(self) -> str | None:
         return self.author.key if self.author else None
 

@@ -28,6 +28,12 @@ class TaskContext:
     post: PostRef
     # True for a post that came inside another one, as its quote or original.
     enclosed: bool = False
+    # When the record reached Grox, in seconds since the epoch. None stands for now.
+    arrived: float | None = None
+    # True for a post read from a file, whose date says when it was seen.
+    from_file: bool = False
+    # True for a stored post that is being judged again, which is no new sighting of its text.
+    again: bool = False
     parent: PostRef | None = None
     root: PostRef | None = None
     parent_reading: Reading | None = None
@@ -40,8 +46,10 @@ class TaskContext:
     image_scores: dict[str, float] | None = None
     # Small JPEGs of the imagery, for a language model that can look at them.
     pictures: tuple[bytes, ...] = ()
-    # What the QR codes in the imagery hold. They are judged as links.
-    qr_codes: tuple[str, ...] = ()
+    # The addresses in the QR codes of its pictures.
+    image_links: tuple[str, ...] = ()
+    # True while the text is judged ahead of the media, which is read later.
+    media_waits: bool = False
 
     # By source: text, transcript, image_text or alt_text.
     readings: dict[str, Reading] = field(default_factory=dict)
@@ -61,6 +69,10 @@ class TaskContext:
     cautions: dict[str, str] = field(default_factory=dict)
     # The language model's own reason, where it was asked.
     opinion: str | None = None
+    # True if the language model was asked and gave no answer.
+    unanswered: bool = False
+    # The id of the group of near-identical posts that it was flagged with.
+    campaign: str | None = None
     decided_by: Tier = "screen"
     spam_bucket: str | None = None
     banger: float | None = None
@@ -93,7 +105,7 @@ class TaskContext:
         given = {
             "text": self.post.text,
             "title": self.post.title,
-            "link": "\n".join((*cards, *self.qr_codes)),
+            "link": "\n".join(cards),
             "transcript": self.transcript,
             "image_text": self.image_text,
             "alt_text": self.alt_text,

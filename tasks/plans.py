@@ -49,7 +49,7 @@ def default_plans(services: Services) -> list[Plan]:
     media = ReadMedia(services.media, policy) if services.media else SkipMedia()
     plans = [
         Plan("thread", [LoadThread(store)] if store else []),
-        Plan("media", [media], lambda c: c.post.media),
+        Plan("media", [media], lambda c: c.post.all_media),
         Plan("text", [ReadText(models)], lambda c: c.post.has_content, after=["media"]),
         Plan("ptos", [categories, FindPolicies(models)], _was_read, after=read),
     ]
@@ -57,15 +57,17 @@ def default_plans(services: Services) -> list[Plan]:
     if store is None:
         return [*plans, Plan("second_opinion", review, _was_read, after=["ptos"], guards=False)]
 
+    finds_campaigns = policy.coordination.enabled and policy.thresholds["spam"] <= 1
+
     def may_be_copied(c: TaskContext) -> object:
-        return policy.coordination.enabled and c.readings and c.post.author_key and not c.post.reposts
+        return finds_campaigns and c.readings and c.post.author_key and not (c.post.reposts or c.enclosed)
 
     banger = [TagTopics(models, store, ttl=settings.topics_ttl), ScoreBanger(), *confirm]
     return [
         *plans,
         Plan("replies", [ReadThread(models)], _is_reply, after=read, guards=False),
         Plan("spam", [JudgeReplySpam(models, store, policy)], _answers_others, after=["replies"]),
-        Plan("coordination", [FindCampaigns(store, policy)], may_be_copied, after=read),
+        Plan("coordination", [FindCampaigns(store, policy)], may_be_copied, after=["ptos", "spam"]),
         Plan("second_opinion", review, _was_read, after=["ptos", "spam", "coordination"], guards=False),
         Plan("banger", banger, _is_top_level, after=["second_opinion"], guards=False),
         Plan("reply_ranking", [RankReply(models)], _is_reply, after=["replies"], guards=False),

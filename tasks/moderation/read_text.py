@@ -19,7 +19,7 @@ class ReadText(Task):
             context.scores = reading.scores
             context.decided_by = reading.tier
             context.language, context.unjudged_language = reading.language, reading.unjudged_language
-            if context.post.media:
+            if context.post.all_media:
                 self._add_media(context)
 
     def _add_media(self, context: TaskContext) -> None:
