@@ -11,6 +11,14 @@ LIMITED = "GROK_NSFA_LIMITED"
 UNSUITABLE = "GROK_NSFA"
 REVIEWED = "PTOS_REVIEWED"
 SPAM = "SPAM"
+# Likely enough to cost the ad, and not sure enough to hide the post from adults.
+LIKELY_SPAM = "SPAM_HIGH_RECALL"
+DO_NOT_AMPLIFY = "DO_NOT_AMPLIFY"
+BLOCKED_IMAGE = "PDNA"
+# The author's own warning.
+SENSITIVE = "SENSITIVE"
+REMOVED = "REMOVED"
+BANNED = "AUTHOR_BANNED"
 DELETED = "DELETED"
 LABEL_PATTERN = r"^[A-Z][A-Z0-9_]{0,63}$"
 
@@ -33,13 +41,16 @@ MEDIUM_RISK = (
         "NSFA_HIGH_PRECISION",
         "NSFA_KEYWORDS_HIGH_PRECISION",
         "NSFA_COMMUNITY_NOTE",
-        "PDNA",
-        "DO_NOT_AMPLIFY",
+        BLOCKED_IMAGE,
+        DO_NOT_AMPLIFY,
         SPAM,
+        LIKELY_SPAM,
+        REMOVED,
+        BANNED,
         DELETED,
     }
 )
-LOW_RISK = frozenset({LIMITED, "NSFA_LIMITED_INVENTORY", "NSFA_HIGH_RECALL"})
+LOW_RISK = frozenset({LIMITED, SENSITIVE, "NSFA_LIMITED_INVENTORY", "NSFA_HIGH_RECALL"})
 
 
 def verdict_of(labels: Collection[str]) -> Verdict:

@@ -4,17 +4,31 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from grox.labels import ADULT, DELETED, GORE, SPAM
+from grox.labels import (
+    ADULT,
+    BANNED,
+    BLOCKED_IMAGE,
+    DELETED,
+    DO_NOT_AMPLIFY,
+    GORE,
+    LIKELY_SPAM,
+    REMOVED,
+    SENSITIVE,
+    SPAM,
+)
 
 Visibility = Literal["allow", "warn", "drop"]
 
-_NEVER_SHOWN = frozenset({DELETED, SPAM, "PDNA"})
-_SENSITIVE = ADULT | GORE
+_NEVER_SHOWN = frozenset({DELETED, SPAM, BLOCKED_IMAGE, REMOVED, BANNED})
+_SENSITIVE = ADULT | GORE | {SENSITIVE}
+# A quote of spam or of a removed post is often a warning against it, so adults get a notice and no more.
+_BEHIND_A_NOTICE = frozenset({DO_NOT_AMPLIFY, SPAM, REMOVED, BANNED})
+_NOT_FOR_MINORS = _SENSITIVE | _BEHIND_A_NOTICE | {LIKELY_SPAM}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Viewer:
-    """`show_sensitive` is an adult's choice to see adult content and gore without a warning."""
+    """`show_sensitive` is an adult's choice to see adult, gory and sensitive posts without a warning."""
 
     minor: bool = False
     show_sensitive: bool = False
@@ -24,11 +38,10 @@ class Viewer:
 def visibility_of(
     labels: tuple[str, ...], quoted_labels: tuple[str, ...] | None, minor: bool, show_sensitive: bool
 ) -> Visibility:
-    quoted = quoted_labels or ()
-    sensitive = not (_SENSITIVE.isdisjoint(labels) and _SENSITIVE.isdisjoint(quoted))
-    if not _NEVER_SHOWN.isdisjoint(labels) or "PDNA" in quoted or (sensitive and minor):
+    """Whether to show a post with `labels`. `quoted_labels` are those of the post shown inside it, if any."""
+    shown = {*labels, *(quoted_labels or ())}
+    if not _NEVER_SHOWN.isdisjoint(labels) or BLOCKED_IMAGE in shown or (minor and shown & _NOT_FOR_MINORS):
         return "drop"
-    # Quoting spam is often a warning against it, so the quote stays behind a notice.
-    if (sensitive and not show_sensitive) or SPAM in quoted or "DO_NOT_AMPLIFY" in (*labels, *quoted):
+    if shown & _BEHIND_A_NOTICE or (shown & _SENSITIVE and not show_sensitive):
         return "warn"
     return "allow"

@@ -11,7 +11,8 @@ from tests.support import LOW, MEDIUM, SAFE
 
 MEDIUM_LABELS = """GROK_NSFA NSFA_HIGH_PRECISION NSFA_KEYWORDS_HIGH_PRECISION NSFA_COMMUNITY_NOTE NSFW_TEXT
 NSFW_HIGH_PRECISION NSFW_HIGH_RECALL NSFW_CARD_IMAGE NSFW_REPORTED_HEURISTICS EGREGIOUS_NSFW PDNA SPAM
-GORE_AND_VIOLENCE_HIGH_PRECISION GORE_AND_VIOLENCE_REPORTED_HEURISTICS DO_NOT_AMPLIFY"""
+GORE_AND_VIOLENCE_HIGH_PRECISION GORE_AND_VIOLENCE_REPORTED_HEURISTICS DO_NOT_AMPLIFY SPAM_HIGH_RECALL REMOVED
+AUTHOR_BANNED"""
 
 
 @pytest.mark.parametrize("label", MEDIUM_LABELS.split())
@@ -45,9 +46,14 @@ def test_verdicts(labels, verdict):
         (("SPAM",), None, "drop", "drop", "drop"),
         (("NSFW_TEXT",), None, "warn", "allow", "drop"),
         (("GORE_AND_VIOLENCE_HIGH_PRECISION",), None, "warn", "allow", "drop"),
-        (("DO_NOT_AMPLIFY",), None, "warn", "warn", "warn"),
+        (("DO_NOT_AMPLIFY",), None, "warn", "warn", "drop"),
+        (("SPAM_HIGH_RECALL",), None, "allow", "allow", "drop"),
+        (("SENSITIVE",), None, "warn", "allow", "drop"),
+        (("REMOVED",), None, "drop", "drop", "drop"),
+        (("AUTHOR_BANNED",), None, "drop", "drop", "drop"),
+        (SAFE, ("REMOVED",), "warn", "warn", "drop"),
         (SAFE, ("NSFW_TEXT",), "warn", "allow", "drop"),
-        (SAFE, ("SPAM",), "warn", "warn", "warn"),
+        (SAFE, ("SPAM",), "warn", "warn", "drop"),
         (SAFE, ("DELETED",), "allow", "allow", "allow"),
     ],
 )
