@@ -9,14 +9,24 @@ from itertools import chain
 from typing import Any
 
 from redis.asyncio import RedisCluster
-from redis.exceptions import NoScriptError
+from redis.exceptions import NoScriptError, RedisError
 
 from grox import label_record
-from grox.connection import connect, reaching
+from grox.connection import connect, min_replicas, reaching
 from grox.label_record import LabelRecord
 
 Argument = str | bytes | int | float
 Command = Sequence[Argument]
+
+# Checks name this key. It never exists.
+PROBE_KEY = "grox:probe"
+_REPLICATION_MILLISECONDS = 2000
+# A pipeline of nothing but these has nothing to wait for from replicas.
+_READS = frozenset(
+    {"EXISTS", "GET", "GETRANGE", "HEXISTS", "HGET", "HGETALL", "HKEYS", "HLEN", "HMGET", "LLEN", "LRANGE"}
+    | {"SCARD", "SISMEMBER", "SMEMBERS", "TTL", "XRANGE", "XREVRANGE", "ZCARD", "ZCOUNT", "ZMSCORE", "ZRANGE"}
+    | {"ZRANGEBYSCORE", "ZREVRANGE", "ZREVRANGEBYSCORE", "ZSCORE"}
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,7 @@ class Connection:
     def __init__(self, url: str, *, cluster: bool) -> None:
         self._url = url
         self._client = connect(url, cluster=cluster)
+        self._replicas = min_replicas(url)
 
     async def close(self) -> None:
         await self._client.aclose()
@@ -53,6 +64,28 @@ class Connection:
 
     async def one(self, *command: Argument) -> Any:
         return (await self.run([command]))[0]
+
+    async def check_writable(self) -> None:
+        """Fail as a write would, on a replica or a server whose disk or memory is full. Changes nothing."""
+        await self.one("SET", PROBE_KEY, "", "XX")
+
+    async def scan(self, pattern: str, cursor: str = "", count: int = 1000) -> tuple[str, list[bytes]]:
+        """A page of matching keys, and the next cursor: "" at the start and the end. A key may come twice."""
+        node, at = map(int, (cursor or "0-0").split("-"))
+        last = 0
+        with reaching(self._url):
+            if isinstance(self._client, RedisCluster):
+                await self._client.initialize()
+                nodes = sorted(self._client.get_primaries(), key=lambda primary: primary.name)
+                if node > (last := len(nodes) - 1):
+                    return "", []
+                cursors, keys = await self._client.scan(at, pattern, count, target_nodes=nodes[node])
+                following = next(iter(cursors.values()))
+            else:
+                following, keys = await self._client.scan(at, pattern, count)
+        if following:
+            return f"{node}-{following}", keys
+        return (f"{node + 1}-0" if node < last else ""), keys
 
     async def label_records(self, ids: list[str]) -> dict[str, LabelRecord]:
         with reaching(self._url):
@@ -79,11 +112,17 @@ class Connection:
 
     async def _pipeline(self, commands: Iterable[Command]) -> list[Any]:
         pipeline = self._client.pipeline(transaction=False)
+        wait = False
         for command in commands:
             pipeline.execute_command(*command)
+            wait = wait or (self._replicas > 0 and command[0] not in _READS)
+        if wait:
+            pipeline.execute_command("WAIT", self._replicas, _REPLICATION_MILLISECONDS)
         replies: list[Any] = await pipeline.execute(raise_on_error=False)
         # The library's own error would quote the command, and with it users' text.
         for reply in replies:
             if isinstance(reply, Exception):
                 raise reply
+        if wait and (reached := replies.pop()) < self._replicas:
+            raise RedisError(f"a write reached {reached} replicas, and min_replicas is {self._replicas}")
         return replies

@@ -99,15 +99,53 @@ class RedisServer:
             ending_with_parent(self._command), cwd=self._folder, stdout=subprocess.DEVNULL
         )
         while self.process.poll() is None:
-            with suppress(redis.ConnectionError), redis.Redis.from_url(self.url) as client:
-                client.dbsize()
+            with suppress(redis.ConnectionError):
+                self._probe()
                 return
             time.sleep(0.01)
         raise RuntimeError(f"{self._command[0]} ended with status {self.process.returncode}.")
 
+    def _probe(self) -> None:
+        self.command("DBSIZE")
+
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()
+
+    def command(self, *parts: object) -> Any:
+        with redis.Redis.from_url(self.url, protocol=2) as client:
+            return client.execute_command(*parts)  # type: ignore[no-untyped-call]
+
+    async def caught_up(self) -> None:
+        """Wait until this replica has its primary's data."""
+        await until(lambda: self.command("INFO").get("master_link_status") == "up", "a replica has caught up")
+
+
+class SentinelServer(RedisServer):
+    """One sentinel that watches `primary` as the service `grox`."""
+
+    def __init__(
+        self, primary: RedisServer, folder: Path, *, password: str = "", down_after: float = 1
+    ) -> None:
+        super().__init__(folder)
+        self.url = f"redis://:{password}@127.0.0.1:{self.port}"
+        self._command = [self._command[0], "sentinel.conf", "--sentinel"]
+        (folder / "sentinel.conf").write_text(
+            f'bind 127.0.0.1\nport {self.port}\nrequirepass "{password}"\n'
+            f"sentinel monitor grox 127.0.0.1 {primary.port} 1\n"
+            f"sentinel down-after-milliseconds grox {int(down_after * 1000)}\n"
+            "sentinel failover-timeout grox 5000\n"
+        )
+
+    def _probe(self) -> None:
+        self.command("PING")
+
+    async def knows_a_replica(self) -> None:
+        """Wait until it has one that it could promote."""
+        await until(
+            lambda: any(r["master-link-status"] == "ok" for r in self.command("SENTINEL SLAVES", "grox")),
+            "the sentinel knows a replica",
+        )
 
 
 class WorkerProcess:

@@ -17,7 +17,7 @@ from workers.kafka.dead_letters import dead_letter
 from workers.kafka.ledger import Ledger
 from workers.kafka.outbox import Outbox
 from workers.kafka.producer import Message
-from workers.monitoring.metrics import Metrics
+from workers.monitoring.metrics import WorkerMetrics
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Assignment:
         cluster: Cluster,
         dispatcher: Dispatcher,
         outbox: Outbox,
-        metrics: Metrics,
+        metrics: WorkerMetrics,
     ) -> None:
         self.ledgers = {partition: Ledger() for partition in partitions}
         self._consumer = consumer

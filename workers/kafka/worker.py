@@ -19,7 +19,7 @@ from workers.kafka.assignment import Assignment
 from workers.kafka.cluster import FAILURES, Cluster, close
 from workers.kafka.outbox import Outbox
 from workers.monitoring.health import WorkerHealth
-from workers.monitoring.metrics import Metrics
+from workers.monitoring.metrics import WorkerMetrics
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,12 @@ _STOP_DRAIN_SECONDS = 15
 
 class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(
-        self, cluster: Cluster, dispatcher: Dispatcher, store: Store, metrics: Metrics, health: WorkerHealth
+        self,
+        cluster: Cluster,
+        dispatcher: Dispatcher,
+        store: Store,
+        metrics: WorkerMetrics,
+        health: WorkerHealth,
     ) -> None:
         self._cluster = cluster
         self._dispatcher = dispatcher

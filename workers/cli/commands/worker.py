@@ -9,7 +9,7 @@ from workers.engine.dispatcher import Dispatcher
 from workers.kafka.cluster import Cluster
 from workers.kafka.worker import Worker
 from workers.monitoring.health import WorkerHealth, serve_health
-from workers.monitoring.metrics import Metrics
+from workers.monitoring.metrics import WorkerMetrics
 from workers.processes.lifetime import StopSignal, with_store
 
 log = logging.getLogger(__name__)
@@ -22,13 +22,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, settings: Settings) -> int:
-    cluster, metrics, health = Cluster(settings), Metrics(), WorkerHealth(settings)
+    cluster, metrics, health = Cluster(settings), WorkerMetrics(), WorkerHealth(settings)
 
     async def work(store: Store) -> None:
         stop = StopSignal()
         async with Dispatcher(settings, patience=None, observe=metrics.observe) as dispatcher:
-            metrics.queue_depth.set_function(lambda: dispatcher.pending)
-            metrics.engine_restarts.set_function(lambda: dispatcher.pool.restarts)
+            metrics.watch(dispatcher)
             await Worker(cluster, dispatcher, store, metrics, health).run(stop)
         log.info("Stopped")
 

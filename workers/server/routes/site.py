@@ -1,8 +1,9 @@
-"""Health, the pages, and signing in to them."""
+"""Health, metrics, the pages, and signing in to them."""
 
 import time
 
 from fastapi import Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from grox.errors import Unavailable
@@ -28,15 +29,21 @@ async def alive() -> Health:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def ready(backend: BackendDependency) -> Health:
-    """503 unless an engine is up and Redis answers. Needs no key."""
+    """503 unless an engine is up and Redis takes writes. Needs no key."""
     if not backend.dispatcher.pool.ready:
         raise Refusal(503, "No engine is running.")
     try:
-        await backend.store.check()
+        await backend.store.connection.check_writable()
     except Unavailable:
         # The full message names Redis's address, and anyone may ask here.
-        raise Refusal(503, "Redis does not answer.") from None
+        raise Refusal(503, "Redis does not answer, or takes no writes.") from None
     return Health()
+
+
+@router.get("/metrics", include_in_schema=False)
+async def metrics(backend: BackendDependency) -> Response:
+    """Prometheus's text format. Any key will do."""
+    return Response(generate_latest(backend.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
 
 @router.get("/", include_in_schema=False)
