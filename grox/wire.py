@@ -19,14 +19,19 @@ MAX_ADS = 200
 MAX_BLOCKED = 10_000
 MAX_BLOCKED_IN_ALL = 200_000
 
+Name = Annotated[str, Field(max_length=200, pattern=r"\S")]
+Reason = Annotated[str, Field(max_length=2000, pattern=r"\S", description="Why")]
+Revision = Annotated[int, Field(ge=0, lt=2**53, description="Answer 409 unless the post is at this revision")]
 
-class _Strict(BaseModel):
+
+class Strict(BaseModel):
     """A misspelt field is refused: ignoring `blocked_keyword` or `is_minor` would quietly lift a control."""
 
     model_config = ConfigDict(extra="forbid")
 
 
-def _example(**fields: Any) -> ConfigDict:
+def example(**fields: Any) -> ConfigDict:
+    """A model's configuration that shows `fields` as its example in the schema."""
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
 
@@ -49,13 +54,13 @@ class CandidateBody(BaseModel):
     created_at: Time | None = None
 
 
-class ViewerBody(_Strict):
+class ViewerBody(Strict):
     minor: bool = False
     show_sensitive: bool = False
 
 
-class HydrateRequest(_Strict):
-    model_config = _example(candidates=[{"id": "7"}], viewer={"minor": False})
+class HydrateRequest(Strict):
+    model_config = example(candidates=[{"id": "7"}], viewer={"minor": False})
 
     candidates: list[CandidateBody] = Field(max_length=MAX_CANDIDATES, fail_fast=True)
     viewer: ViewerBody | None = None
@@ -81,7 +86,7 @@ class FeedPost(CandidateBody):
     text: Text | None = None
 
 
-class AdBody(_Strict):
+class AdBody(Strict):
     id: Id
     insert_position: int = Field(default=0, ge=-(10**6), le=10**6)
     risk: Risk = "unknown"
@@ -91,8 +96,8 @@ class AdBody(_Strict):
     )
 
 
-class BlendRequest(_Strict):
-    model_config = _example(
+class BlendRequest(Strict):
+    model_config = example(
         posts=[{"id": str(number), "verdict": "safe"} for number in range(1, 6)],
         ads=[{"id": "a1", "insert_position": 2}],
     )
@@ -130,8 +135,8 @@ class BlendResponse(BaseModel):
     counts: dict[str, dict[str, int]]
 
 
-class PostsRequest(_Strict):
-    model_config = _example(posts=[{"id": "7", "text": "The library stays open late on Thursdays."}])
+class PostsRequest(Strict):
+    model_config = example(posts=[{"id": "7", "text": "The library stays open late on Thursdays."}])
 
     # Items are read one by one later, so that a bad one costs no other. The type is for the schema.
     posts: list[SkipValidation[Post | Deletion | dict[str, Any]]] = Field(
@@ -176,34 +181,45 @@ class Replies(BaseModel):
     replies: list[RankedReply]
 
 
-class TopicList(_Strict):
-    model_config = _example(topics=[{"name": "gardening", "description": "plants, seeds and allotments"}])
+class TopicList(Strict):
+    model_config = example(topics=[{"name": "gardening", "description": "plants, seeds and allotments"}])
 
     topics: list[Topic] = Field(max_length=MAX_TOPICS, fail_fast=True)
 
 
-class OverrideRequest(_Strict):
-    model_config = _example(verdict="medium_risk", category="spam", by="ann", reason="Sells followers")
+class Decision(Strict):
+    """What a moderator decides: a `verdict`, or `remove`, which implies `medium_risk`."""
 
-    verdict: Verdict
+    verdict: Verdict = Field(default="medium_risk", description="Required, unless `remove` is true")
+    remove: bool = Field(default=False, description="Drop the post for everyone")
     category: Category | None = Field(default=None, description="What is wrong; only with medium_risk")
-    by: str = Field(max_length=200, pattern=r"\S", description="Who decided")
-    reason: str = Field(max_length=2000, pattern=r"\S", description="Why")
-    if_text: Text | None = Field(default=None, description="Answer 409 if the post's text is no longer this")
+    by: Name | None = Field(default=None, description="Who decided; required, unless the key has a name")
+    reason: Reason
 
     @model_validator(mode="after")
-    def _category_means_medium_risk(self) -> Self:
+    def _consistent(self) -> Self:
+        if not (self.remove or "verdict" in self.model_fields_set):
+            raise ValueError("A decision needs a verdict, or remove: true")
         if self.category and self.verdict != "medium_risk":
             raise ValueError(f"A category names a violation, so it goes with medium_risk, not {self.verdict}")
+        if self.remove and self.verdict != "medium_risk":
+            raise ValueError(f"A removed post is medium_risk, not {self.verdict}; leave the verdict out")
         return self
+
+
+class OverrideRequest(Decision):
+    model_config = example(verdict="medium_risk", category="spam", by="ann", reason="Sells followers")
+
+    if_revision: Revision | None = None
+    if_text: Text | None = Field(default=None, description="Answer 409 if the post's text is no longer this")
 
 
 class OverrideList(BaseModel):
     annotations: list[Annotation]
 
 
-class LabelsRequest(_Strict):
-    model_config = _example(source="community_notes", labels=["NSFA_COMMUNITY_NOTE"])
+class LabelsRequest(Strict):
+    model_config = example(source="community_notes", labels=["NSFA_COMMUNITY_NOTE"])
 
     source: str = Field(pattern=r"^[A-Za-z0-9_.-]{1,64}$")
     labels: list[Annotated[str, Field(pattern=LABEL_PATTERN)]] = Field(
