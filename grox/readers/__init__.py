@@ -13,9 +13,18 @@ from grox.readers.json_values import loads
 from grox.readers.labelled import labelled_of
 from grox.readers.layouts import FORMATS, open_entries
 from grox.readers.records import Records
-from grox.readers.results import Labelled, Refused, Skipped
+from grox.readers.results import Labelled, Refused, RefusedRecord, Skipped
 
-__all__ = ["FORMATS", "Labelled", "Refused", "Skipped", "parse_record", "read_labelled", "read_records"]
+__all__ = [
+    "FORMATS",
+    "Labelled",
+    "Refused",
+    "RefusedRecord",
+    "Skipped",
+    "parse_record",
+    "read_labelled",
+    "read_records",
+]
 
 _USUAL_NAMES = Naming()
 

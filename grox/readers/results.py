@@ -1,7 +1,11 @@
 """What a reader yields besides posts and deletions, and what its stages pass on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
+
+from grox.errors import InputError
+from grox.events import Event
 
 # A JSON object, or a row under its columns' names.
 Fields = dict[str, Any]
@@ -11,17 +15,32 @@ Entry = tuple[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class Refused:
-    """A line or row that could not be read. The rest of the file is unaffected."""
+    """A line or row that could not be read. The rest of the file is unaffected.
+
+    `id` and `edited_at` say which post it was a version of, where that much could be read.
+    """
 
     where: str
     cause: str
+    id: str | None = field(default=None, compare=False)
+    edited_at: datetime | None = field(default=None, compare=False)
+
+
+class RefusedRecord(InputError):
+    """A record cannot be read. `id` and `edited_at` are as in `Refused`."""
+
+    def __init__(self, cause: str, id: str | None = None, edited_at: datetime | None = None) -> None:
+        super().__init__(cause)
+        self.id = id
+        self.edited_at = edited_at
 
 
 @dataclass(frozen=True, slots=True)
 class Skipped:
-    """A sound record that is no post, such as a like or a follow."""
+    """A sound record that is no post, such as a like or a follow. `event` is what it means to the feed."""
 
     kind: str
+    event: Event | None = field(default=None, compare=False)
 
 
 @dataclass(slots=True)
