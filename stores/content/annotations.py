@@ -1,6 +1,6 @@
 """Annotations, put together from what is stored and the hydrator's verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from grox.annotation import Annotation
@@ -24,19 +24,31 @@ class Annotations:
 
 def _annotation(stored: StoredPost, resolved: Resolved) -> Annotation:
     fields: dict[str, Any] = dict(stored.judgement or {})
-    notes = list(fields.get("notes", ()))
-    if stored.deleted:
-        notes.append("The post was deleted.")
-    elif stored.judgement is None:
-        notes.append("The post has not been judged.")
+    notes = [*fields.get("notes", ()), *_state_notes(stored)]
     if stored.override:
         fields |= {"decided_by": "override", "override": stored.override}
-    else:
-        notes += [f"Labelled {', '.join(given)} by {source}." for source, given in stored.sources.items()]
     if post := stored.post:
         notes += link_notes(post.reposts, resolved)
+    if stored.held:
+        fields["violations"] = stored.violations
     fields |= {"verdict": resolved.verdict, "labels": resolved.labels, "notes": notes}
-    return Annotation(id=stored.id, text=post.text if post else None, deleted=stored.deleted, **fields)
+    text = post.text if post else None
+    return Annotation(id=stored.id, text=text, deleted=stored.deleted, revision=stored.revision, **fields)
+
+
+def _state_notes(stored: StoredPost) -> Iterator[str]:
+    if stored.deleted:
+        yield "The post was deleted."
+    elif stored.refused:
+        yield f"Not judged: its latest version was refused. {stored.refused}"
+    elif stored.judgement is None:
+        yield "The post has not been judged."
+    if stored.disputed:
+        yield "It is known only from copies inside other posts, and one of them breaks a rule."
+    if stored.banned:
+        yield "Its author is banned."
+    if not stored.override or stored.override.verdict == "medium_risk":
+        yield from (f"Labelled {', '.join(given)} by {source}." for source, given in stored.sources.items())
 
 
 def link_notes(repost_of: str | None, resolved: Resolved) -> list[str]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import orjson
 
 from grox.post import Author, PostRef
-from stores.connection import Command, Connection
+from stores.connection import Connection
 
 RECENT_POSTS = 20
 _PREFIX = "grox:author:"
@@ -32,26 +33,44 @@ class Authors:
         self._connection = connection
         self._retention = retention
 
-    async def record(self, posts: Iterable[tuple[PostRef, float]], now: float) -> None:
-        """Remember each (post, spam score) under its author. Recording a post again changes nothing else."""
+    async def record(self, posts: Iterable[tuple[PostRef, float]], now: float, *, dated: bool = True) -> None:
+        """Remember each (post, spam score) under its author. Recording a post again changes nothing else.
+
+        Posts are ordered by their own dates if `dated`, as a file's are, and otherwise by `now`.
+        """
         by_author: dict[str, list[tuple[float, str, float, Author]]] = {}
         for post, spam in posts:
             if (author := post.author) and (key := author.key):
-                by_author.setdefault(key, []).append((post.version or now, post.id, spam, author))
-        items: list[tuple[str, Command]] = []
-        for key, seen in by_author.items():
-            seen.sort(key=lambda row: row[0])
-            profiles = [(at, a) for at, _, _, a in seen if a.followers is not None]
-            at, profile = (profiles[-1][0], orjson.dumps(profiles[-1][1].__dict__)) if profiles else (0, b"")
-            fields = [
-                part for t, i, spam, _ in seen[-RECENT_POSTS:] for part in (f"post:{i}", f"{t:.3f} {spam}")
-            ]
-            items.append((_PREFIX + key, (at, profile, orjson.dumps(fields))))
+                by_author.setdefault(key, []).append(((dated and post.version) or now, post.id, spam, author))
+        items = [(_PREFIX + key, (_spelled(seen),)) for key, seen in by_author.items()]
         await self._connection.each("write_author", (self._retention, RECENT_POSTS), items)
+
+    async def forget(self, key: str) -> None:
+        """Erase an author's profile and history."""
+        await self._connection.one("DEL", _PREFIX + key)
+
+    async def forget_posts(self, posts: Iterable[tuple[str, str]]) -> None:
+        """Take each (author key, post id) out of that author's history."""
+        await self._connection.run(("HDEL", _PREFIX + key, f"post:{post_id}") for key, post_id in posts)
 
     async def get(self, keys: Sequence[str]) -> dict[str, AuthorHistory]:
         replies = await self._connection.run(("HGETALL", _PREFIX + key) for key in keys)
         return {key: _history(fields) for key, fields in zip(keys, replies, strict=True)}
+
+
+def _spelled(seen: list[tuple[float, str, float, Author]]) -> bytes:
+    """The hash's fields and values as a JSON list, with `at` and the profile first."""
+    if len(seen) > 1:
+        seen.sort(key=itemgetter(0))
+    fields = ["at", "0"]
+    for at, _, _, author in reversed(seen):
+        if author.followers is not None:
+            profile = orjson.dumps({"id": author.id, "handle": author.handle, "followers": author.followers})
+            fields = ["at", str(at), "profile", profile.decode()]
+            break
+    for at, post_id, spam, _ in seen[-RECENT_POSTS:]:
+        fields += (f"post:{post_id}", f"{at:.3f} {spam}")
+    return orjson.dumps(fields)
 
 
 def _history(fields: dict[bytes, bytes]) -> AuthorHistory:

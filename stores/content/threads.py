@@ -29,6 +29,10 @@ class Threads:
                 commands.append(("EXPIRE", key, self._retention))
         await self._connection.run(commands)
 
+    async def forget(self, replies: Iterable[tuple[str, str]]) -> None:
+        """Take each (root id, reply id) out of its thread's ranking."""
+        await self._connection.run(("ZREM", _PREFIX + root, reply) for root, reply in replies)
+
     async def ranked(self, root_id: str, *, offset: int = 0, limit: int = 100) -> list[tuple[str, float]]:
         """(reply id, score), best first, without the replies that were deleted or have expired."""
         key = _PREFIX + root_id

@@ -12,15 +12,14 @@ local function trim(key)
   for i = limit + 1, #posts do redis.call('HDEL', key, posts[i][1]) end
 end
 
-return each_key(2, 3, function(key, at, profile, posts)
-  local seen = redis.call('HGET', key, 'at')
-  if profile ~= '' and (not seen or tonumber(seen) <= tonumber(at)) then
-    redis.call('HSET', key, 'at', at, 'profile', profile)
-  end
-  redis.call('HSET', key, 'format', FORMAT, unpack(cjson.decode(posts)))
+-- `json` lists fields and values: `at` (the profile's time), then `profile` if there is one, then the posts.
+return each_key(2, 1, function(key, json)
+  local fields, seen = cjson.decode(json), redis.call('HGET', key, 'at')
+  local first = 1
+  if seen and tonumber(seen) > tonumber(fields[2]) then first = fields[3] == 'profile' and 5 or 3 end
+  redis.call('HSET', key, 'format', FORMAT, unpack(fields, first))
   -- Trimming only at twice the limit spreads its cost over many posts.
   if seen and redis.call('HLEN', key) > 2 * limit then trim(key) end
-  if not seen then redis.call('HSETNX', key, 'at', 0) end
   keep_for(key, retention)
   return 1
 end)

@@ -1,59 +1,293 @@
--- Replies 1 for a post that was new and now has just the labels given, else {outcome, merged labels}.
-local retention, tombstone_retention = ARGV[1], ARGV[2]
+-- Stores a version of a post, or its deletion. stores/content/entries.py describes the arguments.
+-- Replies 1 for a post that was new and now has just the labels given. Otherwise it replies
+-- {outcome, labels after, labels before, details as JSON}.
+local retention, tombstone_retention, now, campaigns_on = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4] == '1'
 
-local function content(post)
-  local fields = cjson.decode(post)
-  local parts = {type(fields.text) == 'string' and fields.text or ''}
-  for _, media in ipairs(fields.media or {}) do
-    parts[#parts + 1] = media.url .. (type(media.alt) == 'string' and media.alt or '')
+-- A post known only from copies remembers this many of the posts that showed it with findings.
+local MOST_QUOTERS = 200
+-- Findings from these sources are about words that a moderator reads, and that need no fetching.
+local WRITTEN = set_of('text title alt_text coordination')
+local FROM_MEDIA = set_of('image image_text transcript')
+
+---- Comparing versions
+
+local function listed(items, ...)
+  local parts = {}
+  for _, item in ipairs(items or {}) do
+    for _, field in ipairs({...}) do parts[#parts + 1] = text_of(item[field]) end
   end
-  return table.concat(parts, '\n')
+  return parts
+end
+
+-- What a viewer is shown. A change to it is an edit.
+local function content(post)
+  return cjson.encode({
+    text_of(post.text), text_of(post.title), text_of(post.quoted_id), text_of(post.repost_of),
+    listed(post.media, 'url', 'alt'), listed(post.links, 'url', 'title', 'description', 'image'),
+  })
+end
+
+-- The content, and all else that a judgement rests on.
+local function whole(post)
+  return content(post) .. cjson.encode({
+    listed({post.author}, 'id', 'name', 'bio'), text_of(post.lang), post.sensitive or false, post.content_labels,
+  })
+end
+
+local function addresses(post)
+  local set = {}
+  for _, url in ipairs(listed(post.media, 'url')) do set[url] = true end
+  for _, url in ipairs(listed(post.links, 'url', 'image')) do set[url] = true end
+  set[''] = nil
+  return set
+end
+
+-- Whether an enclosed copy is the post itself, or a cut-short form of it in which nothing more was found.
+local function is_faithful(copy, copy_own, post, post_own)
+  if whole(copy) == whole(post) then return true end
+  local start = string.gsub(string.gsub(text_of(copy.text), '\226\128\166$', ''), '%.%.%.$', '')
+  if string.sub(text_of(post.text), 1, #start) ~= start then return false end
+  for _, field in ipairs({'title', 'quoted_id', 'repost_of'}) do
+    if copy[field] and copy[field] ~= post[field] then return false end
+  end
+  local known, labels = addresses(post), set_of((split_labels(post_own)) .. ' GROK_SFA')
+  for url in pairs(addresses(copy)) do if not known[url] then return false end end
+  for label in pairs(set_of((split_labels(copy_own)))) do if not labels[label] then return false end end
+  return true
+end
+
+---- Findings that outlast a judgement
+
+-- The findings of the stored judgement, each with its labels, and then those held beside it.
+local function findings_of(old)
+  local findings = decoded(old.evidence)
+  if not old.evidence then
+    -- A post stored by version 0.1 does not say which finding earned which label.
+    local labels = string.gsub((split_labels(old.own)), 'PTOS_REVIEWED', '')
+    findings = decoded(old.judgement).violations or {}
+    for _, finding in ipairs(findings) do finding.labels = labels end
+  end
+  for _, finding in ipairs(decoded(old.held)) do findings[#findings + 1] = finding end
+  return findings
+end
+
+-- Whether a judgement with these gaps could have missed the finding.
+local function could_miss(gaps, finding)
+  if gaps == 'imagery' then return finding.source == 'image' and finding.policy ~= 'blocked_image' end
+  return gaps == 'all' or (gaps ~= nil and not WRITTEN[finding.source] and finding.source ~= 'author')
+end
+
+-- Whether what a finding was found in is still part of the post.
+local function still_there(finding, before, after)
+  if content(before) == content(after) then return true end
+  if finding.source == 'title' then return before.title == after.title end
+  local shared, known = false, addresses(after)
+  for url in pairs(addresses(before)) do shared = shared or known[url] end
+  if FROM_MEDIA[finding.source] or finding.source == 'link' then return shared end
+  return finding.source == 'text' and before.text == after.text
+end
+
+-- What to hold beside the new judgement: what it could not know, of the findings about the same content.
+local function outlasting(old, new)
+  local held, named = {}, {}
+  local function hold(finding)
+    if not named[name_of(finding)] then held[#held + 1], named[name_of(finding)] = finding, true end
+  end
+  for _, finding in ipairs(new.evidence or {}) do named[name_of(finding)] = true end
+  for _, finding in ipairs(new.shown or {}) do hold(finding) end
+
+  for _, finding in ipairs(findings_of(old)) do
+    local stays
+    if not old.version then
+      stays = finding.text == redis.sha1hex(text_of(new.fields.text))
+    elseif finding.source == 'coordination' or finding.source == 'quote' or old.enclosed then
+      stays = content(old.fields) == content(new.fields) and (not old.enclosed or could_miss(new.gaps, finding))
+    else
+      stays = could_miss(new.gaps, finding) and still_there(finding, old.fields, new.fields)
+    end
+    local excused = (new.trusted and finding.category == 'spam' and finding.policy ~= 'blocked_image')
+      or (finding.source == 'coordination' and not campaigns_on)
+    if stays and not excused then hold(finding) end
+  end
+  return held
+end
+
+-- Whether the new judgement found something that the moderator could not have known of.
+local function brings_evidence(old, new)
+  local known = {}
+  for _, finding in ipairs(findings_of(old)) do known[name_of(finding)] = true end
+  for _, findings in ipairs({new.evidence or {}, new.shown or {}}) do
+    for _, finding in ipairs(findings) do
+      if not WRITTEN[finding.source] and not known[name_of(finding)] then return true end
+    end
+  end
+  return false
+end
+
+---- Writing
+
+local FIELDS = {'format', 'deleted', 'labels', 'version', 'arrived', 'enclosed', 'post', 'own', 'judgement',
+  'evidence', 'held', 'gaps', 'override', 'refused', 'sources', 'quoters', 'uncounted'}
+
+local function read(key)
+  local old, values = {}, redis.call('HMGET', key, unpack(FIELDS))
+  for i, name in ipairs(FIELDS) do old[name] = values[i] or nil end
+  old.fields = decoded(old.post)
+  return old
+end
+
+local function set_or_clear(key, field, value)
+  if value then redis.call('HSET', key, field, value) else redis.call('HDEL', key, field) end
+end
+
+local function reply(key, outcome, old, details)
+  local labels, revision, held, banned, misquoted =
+    unpack(redis.call('HMGET', key, 'labels', 'revision', 'held', 'banned', 'misquoted'))
+  details = details or {}
+  details.revision, details.misquoted = tonumber(revision or 0), misquoted or nil
+  details.amended = (held or banned) and true or false
+  return {outcome, labels, old.labels or false, cjson.encode(details)}
 end
 
 local function delete(key, labels)
+  local old = read(key)
+  local author, thread = old.fields.author or {}, old.fields.ancestors or {{}}
   redis.call('DEL', key)
   redis.call('HSET', key, 'format', FORMAT, 'deleted', 1, 'labels', labels)
   keep_for(key, tombstone_retention)
   note_change(key)
-  return {'deleted', labels}
+  local account = text_of(author.id) ~= '' and author.id or text_of(author.handle)
+  return reply(key, 'deleted', old, {author = account ~= '' and account or nil, root = thread[1].id})
 end
 
-return each_key(2, 6, function(key, kind, version, own, post, judgement, embedding)
+-- Notes who showed a copy with findings, in case the real post turns out to say something else.
+-- False if there is no room, and they must answer for it at once.
+local function remember_quoter(key, old, new)
+  if not (new.quoter and new.evidence) then return true end
+  local quoters = decoded(old.quoters)
+  for _, quoter in ipairs(quoters) do
+    if quoter.id == new.quoter.id and quoter.text == new.quoter.text then return true end
+  end
+  if #quoters >= MOST_QUOTERS then return false end
+  quoters[#quoters + 1] = new.quoter
+  store_table(key, 'quoters', quoters)
+  return true
+end
+
+-- A copy never replaces the post, nor another copy: anyone can write one.
+local function pass_over_copy(key, old, new)
+  local faithful = old.version and is_faithful(new.fields, new.own, old.fields, old.own)
+  if old.enclosed and faithful then
+    faithful = remember_quoter(key, old, new)
+  elseif old.enclosed and new.evidence and new.stamp.edited and not is_older(new.stamp, old.stamp, now) then
+    -- It may be a real edit. That is reason enough to keep ads away, and no more.
+    redis.call('HSET', key, 'disputed', 1)
+    merge_labels(key)
+  end
+  return reply(key, 'stale', old, {differs = not faithful})
+end
+
+-- The post itself has come. Whoever showed a copy that it does not bear out now answers for that copy.
+local function replace_copy(key, old, new)
+  if old.quoters and not is_faithful(old.fields, old.own, new.fields, new.own) and #findings_of(old) > 0 then
+    store_table(key, 'misquoted', {quoters = cjson.decode(old.quoters), findings = findings_of(old)})
+  end
+  -- Neither a ban of a forged author nor a decision about a forged text may fall on the real post.
+  redis.call('HDEL', key, 'enclosed', 'quoters', 'disputed', 'banned')
+  if content(old.fields) ~= content(new.fields) then redis.call('HDEL', key, 'override', 'replaced') end
+end
+
+-- Version 0.1 labelled campaigns as an outside source would, so that the labels outlived edits.
+local function drop_old_campaign_labels(key, old)
+  local sources = decoded(old.sources)
+  sources.coordination = nil
+  store_table(key, 'sources', sources)
+end
+
+local function is_stale(old, new)
+  if new.recheck == 'again' then return not old.version or old.refused or content(old.fields) ~= content(new.fields) end
+  if new.recheck and old.version then return old.refused or whole(old.fields) ~= whole(new.fields) end
+  if old.refused then
+    local refusal = cjson.decode(old.refused)
+    return is_older(new.stamp, stamp(refusal.edited, refusal.arrived), now)
+  end
+  if not old.version or old.enclosed then return false end
+  -- In version 0.1 anyone's enclosure could date a post's edit in the future.
+  if not old.arrived and (old.stamp.edited or 0) > now then return false end
+  return is_older(new.stamp, old.stamp, now)
+end
+
+local function store(key, old, new, judgement, embedding)
+  local was_copy = old.enclosed and new.kind == 'post' and new.recheck ~= 'again'
+  local edited = old.version and content(old.fields) ~= content(new.fields)
+  if was_copy then replace_copy(key, old, new) end
+  if not old.version then redis.call('HDEL', key, 'banned') end
+  if edited or (old.version and brings_evidence(old, new)) then end_approval(key, retention) end
+  if edited then
+    next_revision(key)
+    redis.call('HDEL', key, 'media')
+  end
+  if old.version and not old.arrived then drop_old_campaign_labels(key, old) end
+
+  store_table(key, 'held', outlasting(old, new))
+  store_table(key, 'evidence', new.evidence or {})
+  redis.call('HSET', key, 'own', new.own, 'judgement', judgement, 'embedding', embedding)
+  if not (new.recheck and old.version) then
+    redis.call('HSET', key, 'version', new.version, 'arrived', new.arrived, 'post', new.post)
+    if old.version and not was_copy then redis.call('HSETNX', key, 'first_arrived', old.arrived or 0) end
+  end
+  if new.kind == 'enclosed' then redis.call('HSET', key, 'enclosed', 1) end
+  redis.call('HDEL', key, 'refused')
+  set_or_clear(key, 'gaps', new.gaps)
+  if new.banned then redis.call('HSET', key, 'banned', 1) end
+  -- A new post is counted once, when its media has been read.
+  local added = not old.version or was_copy or old.uncounted
+  set_or_clear(key, 'uncounted', added and new.gaps == 'waiting' and 1)
+
+  local decided = redis.call('HEXISTS', key, 'override') == 1
+  if new.recheck ~= 'again' then keep_for(key, decided and '0' or retention) end
+  merge_labels(key)
+  return reply(key, decided and 'overridden' or added and 'added' or 'replaced', old, {
+    reopened = old.override ~= nil and not decided,
+    differs = new.kind == 'enclosed' and not remember_quoter(key, old, new),
+  })
+end
+
+return each_key(4, 8, function(key, kind, version, arrived, own, post, judgement, embedding, extras)
   if kind == 'deletion' then return delete(key, own) end
-  local format, stored, deleted, labels, override =
-    unpack(redis.call('HMGET', key, 'format', 'version', 'deleted', 'labels', 'override'))
-  if deleted then return {'deleted', labels} end
-
-  if kind == 'ancestor' then
-    if redis.call('HSETNX', key, 'post', post) == 1 and not format then
-      redis.call('HSET', key, 'format', FORMAT)
-      keep_for(key, retention)
-    end
-    return 1
-  end
-
-  if stored then
-    local age = tonumber(stored) - tonumber(version)
-    -- A copy inside another post may be cut short, so it never replaces its equal.
-    if age > 0 or (age == 0 and kind == 'enclosed') then return {'stale', labels} end
-  end
-
-  -- Approval covers what the moderator saw. It must not let an edit through.
-  if override and stored and cjson.decode(override).verdict ~= 'medium_risk'
-      and content(redis.call('HGET', key, 'post')) ~= content(post) then
-    redis.call('HDEL', key, 'override')
-    override = false
-  end
-
-  if not format then
-    redis.call('HSET', key, 'format', FORMAT, 'version', version, 'own', own, 'labels', own,
+  if kind == 'post' and extras == '' and redis.call('EXISTS', key) == 0 then
+    redis.call('HSET', key, 'format', FORMAT, 'version', version, 'arrived', arrived, 'own', own, 'labels', own,
       'post', post, 'judgement', judgement, 'embedding', embedding)
     if retention ~= '0' then redis.call('EXPIRE', key, retention) end
     note_change(key)
     return 1
   end
-  redis.call('HSET', key, 'version', version, 'own', own,
-    'post', post, 'judgement', judgement, 'embedding', embedding)
-  keep_for(key, override and '0' or retention)
-  return {override and 'overridden' or stored and 'replaced' or 'added', merge_labels(key)}
+  if redis.call('HEXISTS', key, 'deleted') == 1 then
+    return reply(key, 'deleted', {labels = redis.call('HGET', key, 'labels')}, {differs = true})
+  end
+  if kind == 'ancestor' then
+    if redis.call('HSETNX', key, 'post', post) == 1 and redis.call('HSETNX', key, 'format', FORMAT) == 1 then
+      keep_for(key, retention)
+    end
+    return 1
+  end
+
+  local old, new = read(key), decoded(extras ~= '' and extras)
+  new.kind, new.version, new.own, new.post, new.fields = kind, version, own, post, cjson.decode(post)
+  new.arrived, new.stamp = arrived, stamp(new.fields.edited_at and version, arrived)
+  old.stamp = stamp(old.fields.edited_at and old.version, old.arrived)
+  local same = old.version and whole(old.fields) == whole(new.fields)
+
+  if kind == 'enclosed' and (old.refused or (old.version and not (old.enclosed and same))) then
+    return pass_over_copy(key, old, new)
+  end
+  if is_stale(old, new) then return reply(key, 'stale', old) end
+  if new.gaps == 'waiting' and same and not old.refused and (not old.gaps or old.gaps == 'imagery')
+      and (kind == 'enclosed') == (old.enclosed ~= nil) and old.arrived then
+    -- The same post has been judged with its media, and that stands until they have been read again.
+    redis.call('HSET', key, 'version', version, 'arrived', arrived, 'post', post)
+    redis.call('HSETNX', key, 'first_arrived', old.arrived)
+    return reply(key, 'stale', old)
+  end
+  return store(key, old, new, judgement, embedding)
 end)
