@@ -1,55 +1,120 @@
-"""Who is asking: the two keys, and the signed cookie that stands in for one in a browser."""
+"""Who is asking: the keys of the settings, the named keys, and the signed cookie that stands in for one."""
 
+import asyncio
 import hmac
+import time
 from collections.abc import Mapping
+from contextlib import suppress
 from hashlib import sha256
-from typing import Literal
+from typing import Literal, NamedTuple
 from urllib.parse import parse_qsl
 
-from grox.errors import ConfigError
+from grox.desk_wire import Role
+from grox.errors import ConfigError, Unavailable
 from grox.settings import Settings
+from stores.moderation.named_keys import NamedKeys
 
 Access = Literal["write", "read"]
 
 COOKIE = "grox_session"
 SESSION_SECONDS = 12 * 3600
+# A request waits no longer than this for the named keys, and then goes by those last read.
+_RELOAD_SECONDS = 1.0
+
+
+class Caller(NamedTuple):
+    """The holder of a key. The keys of the settings have no `name`; `digest` is the key's SHA-256."""
+
+    role: Role
+    name: str | None = None
+    digest: bytes = b""
+
+    @property
+    def access(self) -> Access:
+        """Whether the caller may store posts and events."""
+        return "write" if self.role in ("admin", "platform") else "read"
 
 
 class Keys:
-    """False when no key is set."""
+    """False while no key is set and none was ever made."""
 
     def __init__(self, settings: Settings) -> None:
-        self._digests: dict[Access, bytes] = {}
+        self._fixed: dict[bytes, Caller] = {}
         if settings.api_key:
-            self._digests["write"] = _digest(settings.api_key.get_secret_value(), "GROX_API_KEY")
+            digest = _digest(settings.api_key.get_secret_value(), "GROX_API_KEY")
+            self._fixed[digest] = Caller("admin", None, digest)
         if settings.read_key:
-            self._digests["read"] = _digest(settings.read_key.get_secret_value(), "GROX_READ_KEY")
-            if self._digests.get("write") in (None, self._digests["read"]):
+            digest = _digest(settings.read_key.get_secret_value(), "GROX_READ_KEY")
+            if not self._fixed or digest in self._fixed:
                 raise ConfigError("GROX_READ_KEY limits nothing unless GROX_API_KEY is set to another key.")
+            self._fixed[digest] = Caller("viewer", None, digest)
+        self._named: dict[bytes, Caller] | None = None
+        self._source: NamedKeys | None = None
+        self._loading: asyncio.Task[None] | None = None
+        self._loaded_at = 0.0
+        self._source_answers = True
 
     def __bool__(self) -> bool:
-        return bool(self._digests)
+        return bool(self._fixed) or self._named is not None
+
+    async def follow(self, source: NamedKeys) -> None:
+        """Accept the named keys too. Raises Unavailable if they cannot be read."""
+        self._source = source
+        await self.load()
+
+    async def load(self) -> None:
+        """Read the named keys now. Raises Unavailable if the store does not answer."""
+        started = time.monotonic()
+        try:
+            stored = await self._source.all() if self._source else None
+        except Unavailable:
+            self._source_answers = False
+            raise
+        self._source_answers = True
+        if started > self._loaded_at:
+            self._loaded_at = started
+            # A store that was wiped must not open a server that asked for keys.
+            if stored is not None or self._named is not None:
+                callers = (Caller(key.role, key.name, bytes.fromhex(key.digest)) for key in stored or ())
+                self._named = {caller.digest: caller for caller in callers}
+
+    async def refresh(self) -> None:
+        """Read the named keys again if that is quick. Callers at the same time share one read."""
+        if self._source_answers:
+            if self._loading is None or self._loading.done():
+                self._loading = asyncio.create_task(self._load_quietly())
+            done, _ = await asyncio.wait([self._loading], timeout=_RELOAD_SECONDS)
+            self._source_answers &= bool(done)
+
+    def caller(self, key: bytes) -> Caller | None:
+        """None for a wrong key. Only digests are compared, so the time taken tells nothing of a key."""
+        digest = sha256(key).digest()
+        return self._fixed.get(digest) or (self._named or {}).get(digest)
 
     def access(self, key: bytes) -> Access | None:
-        # Digests have one length, so the time taken does not tell the key's.
-        given = sha256(key).digest()
-        matches = [access for access, digest in self._digests.items() if hmac.compare_digest(given, digest)]
-        return matches[0] if matches else None
+        """What the key may do with posts; None for a wrong key."""
+        return caller.access if (caller := self.caller(key)) else None
 
-    def session(self, access: Access, now: float) -> str:
-        """A cookie's value. It does not hold the key, and ends when the key changes."""
+    def session(self, caller: Caller, now: float) -> str:
+        """A cookie's value. It does not hold the key, and ends when the key is changed or revoked."""
         expires = str(int(now) + SESSION_SECONDS)
-        return f"{expires}.{self._sign(access, expires)}"
+        return f"{expires}.{_sign(caller, expires)}"
 
-    def session_access(self, cookie: str, now: float) -> Access | None:
+    def session_caller(self, cookie: str, now: float) -> Caller | None:
+        """None for a cookie that is forged or has ended."""
         expires, _, signature = cookie.partition(".")
-        for access in self._digests:
-            if hmac.compare_digest(signature.encode(), self._sign(access, expires).encode()):
-                return access if now < int(expires) else None
+        for caller in (*self._fixed.values(), *(self._named or {}).values()) if signature else ():
+            if hmac.compare_digest(signature.encode(), _sign(caller, expires).encode()):
+                return caller if now < int(expires) else None
         return None
 
-    def _sign(self, access: Access, expires: str) -> str:
-        return hmac.new(self._digests[access], f"session {expires}".encode(), sha256).hexdigest()
+    async def _load_quietly(self) -> None:
+        with suppress(Unavailable):
+            await self.load()
+
+
+def _sign(caller: Caller, expires: str) -> str:
+    return hmac.new(caller.digest, f"session {expires}".encode(), sha256).hexdigest()
 
 
 def presented(headers: Mapping[bytes, bytes], query: bytes) -> bytes | None:

@@ -11,7 +11,7 @@ from starlette.responses import Response
 
 from grox.errors import GroxError, InputError
 
-_GOOGLE_PATHS = ("/v1alpha1/", "/$discovery/")
+_GOOGLE_PATHS = ("/v1alpha1/", "/$discovery/", "/batch")
 _GOOGLE_STATUS = {
     401: "UNAUTHENTICATED",
     403: "PERMISSION_DENIED",

@@ -86,11 +86,11 @@ def test_a_session_has_its_keys_rights_and_serves_only_this_site(stranger):
 
 def test_a_session_ends_with_its_time_or_its_key():
     keys = Keys(Settings(api_key=KEY))
-    cookie = keys.session("write", 1000)
-    assert keys.session_access(cookie, 1001) == "write"
-    assert keys.session_access(cookie, 1000 + SESSION_SECONDS) is None
-    assert keys.session_access("9" + cookie, 1001) is None
-    assert Keys(Settings(api_key="another")).session_access(cookie, 1001) is None
+    cookie = keys.session(keys.caller(KEY.encode()), 1000)
+    assert keys.session_caller(cookie, 1001).role == "admin"
+    assert keys.session_caller(cookie, 1000 + SESSION_SECONDS) is None
+    assert keys.session_caller("9" + cookie, 1001) is None
+    assert Keys(Settings(api_key="another")).session_caller(cookie, 1001) is None
 
 
 @pytest.mark.parametrize(

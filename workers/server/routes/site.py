@@ -68,7 +68,7 @@ async def sign_in(request: Request, backend: BackendDependency) -> Response:
     """Trades a key for a cookie that scripts cannot read. A cookie cannot be traded for a fresh one."""
     response = Response(status_code=204)
     if backend.keys and presented(dict(request.scope["headers"]), request.scope["query_string"]):
-        session = backend.keys.session(request.scope["access"], time.time())
+        session = backend.keys.session(request.scope["caller"], time.time())
         secure = request.scope["scheme"] == "https" or request.headers.get("origin", "").startswith("https:")
         response.set_cookie(COOKIE, session, SESSION_SECONDS, httponly=True, samesite="strict", secure=secure)
     return response
