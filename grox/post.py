@@ -169,4 +169,10 @@ class Deletion(_Value):
     deleted: Literal[True] = True
 
 
+class AccountDeletion(Deletion):
+    """An account was deleted, so all that it posted must be erased. `id` is the author's."""
+
+    account_deleted: Literal[True] = True
+
+
 Record = Post | Deletion

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from classifiers.preprocessing.addresses import Address
 from classifiers.text.models import Reading
 from grox.annotation import CATEGORY_OF, Category, Tier
 from grox.post import PostRef
@@ -34,6 +35,8 @@ class TaskContext:
     from_file: bool = False
     # True for a stored post that is being judged again, which is no new sighting of its text.
     again: bool = False
+    # What a moderator has made of its author: "banned" or "trusted".
+    standing: str | None = None
     parent: PostRef | None = None
     root: PostRef | None = None
     parent_reading: Reading | None = None
@@ -51,7 +54,11 @@ class TaskContext:
     # True while the text is judged ahead of the media, which is read later.
     media_waits: bool = False
 
-    # By source: text, transcript, image_text or alt_text.
+    # Every link of the post: in its texts, behind their markup, on its cards and in its QR codes.
+    links: tuple[Address, ...] = ()
+    # The addresses that were heard in its speech or read in its pictures, and so may be misspelt.
+    recognised_links: tuple[Address, ...] = ()
+    # By source: text, title, link (its cards), transcript, image_text or alt_text.
     readings: dict[str, Reading] = field(default_factory=dict)
     # The ISO code of most of what the post says.
     language: str | None = None
@@ -115,6 +122,25 @@ class TaskContext:
     @property
     def alt_text(self) -> str:
         return "\n".join(item.alt for item in self.post.media if item.alt)
+
+    @property
+    def people(self) -> set[str]:
+        """The lower-case handles of those who wrote the posts above it."""
+        authors = (post.author for post in (*self.post.ancestors, self.parent, self.root) if post)
+        return {author.handle.lower().lstrip("@") for author in authors if author and author.handle}
+
+    @property
+    def uninvited(self) -> bool:
+        """True if it is addressed to someone else: it stands in their thread, or opens with their handle.
+
+        Unlike `replies_to_others`, this needs no thread from the store.
+        """
+        if self.parent and self.root:
+            return self.replies_to_others
+        if not (thread := self.post.ancestors):
+            return (self.post.text or "").lstrip().startswith("@")
+        author = self.post.author_key
+        return author is None or author not in (thread[0].author_key, thread[-1].author_key)
 
     @property
     def replies_to_others(self) -> bool:

@@ -1,4 +1,4 @@
-"""The plans that Grox runs. A new task is one file beside this one, and one line here."""
+"""The plans that Grox runs. A new task is one file in `moderation/` or `enrichment/`, and one line here."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,12 @@ from tasks.enrichment.tag_topics import TagTopics
 from tasks.moderation.apply_labels import ApplyLabels
 from tasks.moderation.find_campaigns import FindCampaigns
 from tasks.moderation.find_categories import FindCategories
+from tasks.moderation.find_floods import FindFloods
 from tasks.moderation.find_policies import FindPolicies
+from tasks.moderation.fragments import FragmentJudge
+from tasks.moderation.heed_warnings import HeedWarnings
+from tasks.moderation.judge_author import JudgeAuthor
+from tasks.moderation.judge_links import JudgeLinks, LinkJudge
 from tasks.moderation.judge_reply_spam import JudgeReplySpam
 from tasks.moderation.read_media import MediaSource, ReadMedia, SkipMedia
 from tasks.moderation.read_text import ReadText
@@ -44,18 +49,22 @@ class Services:
 def default_plans(services: Services) -> list[Plan]:
     """Every plan but labelling, which `with_labelling` adds after whatever plans there are."""
     settings, policy, models, store = services.settings, services.policy, services.models, services.store
-    categories = FindCategories(policy, judge_other_languages=settings.other_languages == "judge")
+    any_language = settings.other_languages == "judge"
+    categories = FindCategories(policy, judge_other_languages=any_language)
     read = ("thread", "text")
     media = ReadMedia(services.media, policy) if services.media else SkipMedia()
     plans = [
         Plan("thread", [LoadThread(store)] if store else []),
         Plan("media", [media], lambda c: c.post.all_media),
-        Plan("text", [ReadText(models)], lambda c: c.post.has_content, after=["media"]),
+        Plan("text", [ReadText(models, policy)], lambda c: c.post.has_content, after=["media"]),
         Plan("ptos", [categories, FindPolicies(models)], _was_read, after=read),
+        Plan("warnings", [HeedWarnings()], lambda c: c.post.sensitive or c.post.content_labels),
     ]
+    surroundings = _surroundings(services, judge_other_languages=any_language)
     review, confirm = _language_model_tasks(services)
     if store is None:
-        return [*plans, Plan("second_opinion", review, _was_read, after=["ptos"], guards=False)]
+        second_opinion = Plan("second_opinion", review, _was_read, after=["ptos"], guards=False)
+        return [*plans, second_opinion, *surroundings]
 
     finds_campaigns = policy.coordination.enabled and policy.thresholds["spam"] <= 1
 
@@ -69,6 +78,7 @@ def default_plans(services: Services) -> list[Plan]:
         Plan("spam", [JudgeReplySpam(models, store, policy)], _answers_others, after=["replies"]),
         Plan("coordination", [FindCampaigns(store, policy)], may_be_copied, after=["ptos", "spam"]),
         Plan("second_opinion", review, _was_read, after=["ptos", "spam", "coordination"], guards=False),
+        *surroundings,
         Plan("banger", banger, _is_top_level, after=["second_opinion"], guards=False),
         Plan("reply_ranking", [RankReply(models)], _is_reply, after=["replies"], guards=False),
         Plan("embedding", [Embed()], _was_read, after=["text"], guards=False),
@@ -84,6 +94,19 @@ def with_labelling(plans: Sequence[Plan], services: Services) -> list[Plan]:
     return [*plans, Plan("labelling", [labelling], after=[plan.name for plan in plans])]
 
 
+def _surroundings(services: Services, *, judge_other_languages: bool) -> list[Plan]:
+    """These follow the second opinion, because a language model may clear only what it was shown."""
+    policy, after = services.policy, ["second_opinion"]
+    fragments = FragmentJudge(services.models, policy)
+    links, floods = LinkJudge(fragments, policy), FindFloods(policy)
+    author = JudgeAuthor(fragments, links, policy, judge_other_languages=judge_other_languages)
+    return [
+        Plan("links", [JudgeLinks(links)], lambda c: (c.links or c.recognised_links) and c.readings, after),
+        Plan("author", [author], _has_profile, after),
+        Plan("mentions", [floods], lambda c: floods.may_flood(c) and c.readings, after=["links"]),
+    ]
+
+
 def _language_model_tasks(services: Services) -> tuple[list[Task], list[Task]]:
     if (model := services.language_model) is None:
         return [], []
@@ -96,6 +119,11 @@ def _language_model_tasks(services: Services) -> tuple[list[Task], list[Task]]:
 
 def _was_read(context: TaskContext) -> object:
     return context.readings
+
+
+def _has_profile(context: TaskContext) -> object:
+    author = context.post.author
+    return author and (author.handle or author.name or author.bio) and context.readings
 
 
 def _is_reply(context: TaskContext) -> object:

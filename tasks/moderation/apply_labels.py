@@ -10,7 +10,16 @@ from tasks.task import TaskWithPost
 
 _CLEAN = (SUITABLE, REVIEWED)
 # Nothing that was left unjudged may be called suitable, whatever labels a policy gives it.
-_UNJUDGED = frozenset({"other_language", "unscreened_imagery", "skipped_media", "unread_media"})
+_UNJUDGED = frozenset(
+    {
+        "other_language",
+        "unjudged_profile",
+        "unread_text",
+        "unscreened_imagery",
+        "skipped_media",
+        "unread_media",
+    }
+)
 
 
 class ApplyLabels(TaskWithPost):
@@ -31,8 +40,11 @@ class ApplyLabels(TaskWithPost):
 
     def _labels(self, context: TaskContext) -> tuple[str, ...]:
         labels: list[str] = []
+        # Someone in distress stays in view even if their plea reads like spam.
+        in_distress = any(finding.policy == DISTRESS for finding in context.violations.values())
         for key, finding in context.violations.items():
-            labels += self._policy.labels(finding.category, finding.policy, hides=key not in context.unsure)
+            spared = key in context.unsure or (in_distress and key == ("spam", "text"))
+            labels += self._policy.labels(finding.category, finding.policy, hides=not spared)
         for caution in context.cautions:
             labels += self._cautions[caution]
         if UNSUITABLE in labels:

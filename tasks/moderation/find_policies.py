@@ -21,4 +21,5 @@ class FindPolicies(TaskWithPost):
         for name, source in context.flagged:
             reading = context.readings[source]
             policy, reason = self._models.policy(reading, name)
-            context.flag(name, source, score=reading.scores[name], policy=policy, reason=reason)
+            hides = (name, source) not in context.unsure
+            context.flag(name, source, score=reading.scores[name], policy=policy, reason=reason, hides=hides)

@@ -8,6 +8,7 @@ from grox.post import PostRef
 from stores.content.authors import AuthorHistory
 from stores.store import Store
 from tasks.context import TaskContext
+from tasks.moderation.spam import decide_spam
 from tasks.policy import Policy
 from tasks.task import Task
 
@@ -30,7 +31,7 @@ class JudgeReplySpam(Task):
         self._models = models
         self._store = store
         self._threshold = policy.thresholds["spam"]
-        self._factors = policy.reply_spam
+        self._policy = policy
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         keys = {context.post.author_key for context in contexts}
@@ -54,11 +55,13 @@ class JudgeReplySpam(Task):
         odds = reading.scores["spam"] * math.exp(shift)
         score = round(odds / (odds + 1 - reading.scores["spam"]), 4)
         context.scores = {**context.scores, "spam": max(score, context.scores["spam"])}
-        if self._threshold <= 1 and score >= self._threshold * self._factors[context.spam_bucket]:
+        factor = self._policy.reply_spam[context.spam_bucket]
+        spam = decide_spam(reading, self._policy, uninvited=True, score=score, factor=factor)
+        if spam.flagged:
             policy, reason = self._models.policy(reading, "spam")
             if spammed:
                 reason += f" {spammed} of the author's last {len(recent)} posts looked like spam too."
-            context.flag("spam", "text", score=score, policy=policy, reason=reason)
+            context.flag("spam", "text", score=score, policy=policy, reason=reason, hides=spam.hides)
 
 
 def _stated(post: PostRef) -> int | None:

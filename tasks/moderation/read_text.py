@@ -1,46 +1,127 @@
-"""Scores every text that a post carries. All later plans share these readings."""
+"""Scores every text that a post carries, as a viewer sees it. All later plans share these readings."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from dataclasses import replace
 
-from classifiers.text.models import TextModels
-from grox.post import MAX_TEXT_CHARS
+from classifiers.preprocessing.addresses import parse_target
+from classifiers.preprocessing.prepare import prepare, with_link
+from classifiers.text.models import Reading, TextModels
+from classifiers.text.views import read_prepared, worst_of
+from grox.post import MAX_TEXT_CHARS, PostRef
 from tasks.context import TaskContext
+from tasks.policy import Policy, load_policy
 from tasks.task import Task
+
+# The sources whose language is the post's, the first that has words deciding.
+_IN_ORDER_OF_VOICE = ("text", "title", "transcript", "image_text", "alt_text", "link")
+# A machine wrote these down, and may have misspelt a host. Their links are kept apart for that reason.
+_RECOGNISED = ("transcript", "image_text")
+# Each card is read by itself, so that harmless ones cannot dilute a bad one. Further cards are read together.
+_CARDS_READ_APART = 8
 
 
 class ReadText(Task):
-    def __init__(self, models: TextModels) -> None:
+    """Sets `readings`, `scores`, `links` and `language`."""
+
+    def __init__(self, models: TextModels, policy: Policy | None = None) -> None:
         self._models = models
+        self._handles_from = (policy or load_policy()).fragments.handles
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
-        readings = self._models.read([context.post.text or "" for context in contexts])
+        texts, further = [], []
+        for context in contexts:
+            post = context.post
+            text = prepare(post.text or "", context.people if post.ancestors else ())
+            if post.links and text.text:
+                text = text._replace(text=with_link(text.text))
+            texts.append(text)
+            context.links = text.links
+            if post.title or post.links or post.media:
+                further.append(context)
+        readings = read_prepared(self._models, texts, handles_from=self._handles_from)
         for context, reading in zip(contexts, readings, strict=True):
             context.readings = {"text": reading}
             context.scores = reading.scores
             context.decided_by = reading.tier
             context.language, context.unjudged_language = reading.language, reading.unjudged_language
-            if context.post.all_media:
-                self._add_media(context)
+        if further:
+            self._read_further(further)
 
-    def _add_media(self, context: TaskContext) -> None:
-        texts = _media_texts(context)
-        context.readings |= zip(texts, self._models.read(list(texts.values())), strict=True)
-        sources = [context.image_scores or {}, *(reading.scores for reading in context.readings.values())]
-        context.scores = {name: max(scores.get(name, 0) for scores in sources) for name in context.scores}
-        flagged_imagery = any(source == "image" for _, source in context.violations)
-        if flagged_imagery or any(reading.tier == "model" for reading in context.readings.values()):
-            context.decided_by = "model"
+    def _read_further(self, contexts: Sequence[TaskContext]) -> None:
+        """Reads what posts have besides their text."""
+        parts = [(c, source, text) for c in contexts for source, text in _further_texts(c)]
+        texts = [prepare(text, _people(context)) for context, _, text in parts]
+        readings = read_prepared(self._models, texts, handles_from=self._handles_from)
+        for context in contexts:
+            context.recognised_links = ()
+        for (context, source, _), text, reading in zip(parts, texts, readings, strict=True):
+            earlier = context.readings.get(source)
+            context.readings[source] = _joined(earlier, reading, source) if earlier else reading
+            if source in _RECOGNISED:
+                context.recognised_links += text.links
+            else:
+                context.links += text.links
+        for context in contexts:
+            targets = [parse_target(link.url, shown=link.title) for link in context.post.links]
+            targets += map(parse_target, context.image_links)
+            context.links += tuple(address for addresses in targets for address in addresses)
+            _sum_up(context)
 
 
-def _media_texts(context: TaskContext) -> dict[str, str]:
-    texts = {
-        "transcript": context.translation or context.transcript,
-        "image_text": context.image_text,
-        "alt_text": context.alt_text,
-    }
-    for source, text in texts.items():
-        if text and len(text) > MAX_TEXT_CHARS:
-            context.cautions["unread_media"] = (
-                f"Only the first {MAX_TEXT_CHARS:,} characters of {source} were read."
-            )
-    return {source: text[:MAX_TEXT_CHARS] for source, text in texts.items() if text}
+def _people(context: TaskContext) -> Container[str]:
+    return context.people if context.post.ancestors else ()
+
+
+def _further_texts(context: TaskContext) -> list[tuple[str, str]]:
+    """(source, text) for each part to read. What is too long to read leaves a caution."""
+    cards = _cards(context.post)
+    given = [
+        ("title", context.post.title),
+        *(("link", card) for card in cards[:_CARDS_READ_APART]),
+        ("link", "\n".join(cards[_CARDS_READ_APART:])),
+        ("transcript", context.transcript),
+        ("transcript", context.translation),
+        ("image_text", context.image_text),
+        ("alt_text", context.alt_text),
+    ]
+    parts, cards_left = [], MAX_TEXT_CHARS
+    for source, text in given:
+        if not text:
+            continue
+        most = cards_left if source == "link" else MAX_TEXT_CHARS
+        if len(text) > most:
+            note = f"Only the first {MAX_TEXT_CHARS:,} characters of {source} were read."
+            context.cautions["unread_text"] = note
+        if source == "link":
+            cards_left = max(most - len(text), 0)
+        parts.append((source, text[:most]))
+    return parts
+
+
+def _cards(post: PostRef) -> list[str]:
+    """The text of each card. A label that stands in the post's text was read there, in its sentence."""
+    cards = ("\n".join(filter(None, (link.title, link.description))) for link in post.links)
+    return [card for card in dict.fromkeys(cards) if card not in (post.text or "")]
+
+
+def _joined(earlier: Reading, later: Reading, source: str) -> Reading:
+    joined = worst_of(earlier, later)
+    if source == "transcript":  # `later` is the translation, through which speech in any language is judged
+        unjudged = earlier.unjudged_language and later.unjudged_language
+        embedding = later.embedding if earlier.unjudged_language else earlier.embedding
+        return replace(joined, unjudged_language=unjudged, embedding=embedding)
+    return replace(joined, unjudged_language=earlier.unjudged_language or later.unjudged_language)
+
+
+def _sum_up(context: TaskContext) -> None:
+    readings = context.readings
+    sources = [context.image_scores or {}, *(reading.scores for reading in readings.values())]
+    context.scores = {name: max(scores.get(name, 0) for scores in sources) for name in context.scores}
+    flagged_imagery = any(source == "image" for _, source in context.violations)
+    if flagged_imagery or any(reading.tier == "model" for reading in readings.values()):
+        context.decided_by = "model"
+    voices = [readings[source] for source in _IN_ORDER_OF_VOICE if source in readings]
+    if not context.post.text:
+        del voices[0]
+    context.language = next(filter(None, (reading.language for reading in voices)), None)
+    context.unjudged_language = next(filter(None, (reading.unjudged_language for reading in voices)), None)

@@ -1,0 +1,58 @@
+"""Finds the words in a name that has no spaces: a handle, a host or the path of an address."""
+
+import re
+
+from classifiers.preprocessing.lexicon import LEET, ranks
+from classifiers.preprocessing.memo import Memo
+from classifiers.preprocessing.spacing import separate
+
+# Anything but ASCII's punctuation, so that the vowel signs of Indian scripts stay in their words.
+_PIECE = re.compile(r"[^\s!-/:-@\[-`{-~]+")
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+_DIGITS = "0123456789"
+_LONGEST_WORD = 20
+_LONGEST_RUN = 80
+# The parts of an address that say nothing. `example` is the suffix that is reserved for examples.
+_PLUMBING = frozenset(
+    {"www", "http", "https", "com", "org", "net", "gov", "edu", "co", "example", "bsky", "index", "amp"}
+    | {"html", "htm", "php", "asp", "aspx", "jpg", "jpeg", "png", "gif", "pdf"}
+)
+
+
+def words_in(name: str) -> list[str]:
+    """Returns the lower-case words that a person would read in `name`, without its numbers and random ids.
+
+    Words of any language are found between marks and at capitals. Run together, only English ones are.
+    """
+    return [word for piece in _PIECE.findall(name) for word in _WORDS[piece]]
+
+
+def _words(piece: str) -> tuple[str, ...]:
+    lower, known = piece.lower(), ranks()
+    if lower in _PLUMBING:
+        return ()
+    if not piece.isascii() or (lower in known and lower.isalpha()):
+        return (lower,)
+    if len(piece) > _LONGEST_RUN:
+        return ()
+    if not piece.isalpha():
+        return _with_digits(piece)
+    if len(parts := _HUMP.sub(" ", piece).lower().split()) > 1:
+        # A random id has capitals too, but they cut it into scraps.
+        is_id = sum(len(part) <= 2 and part not in known for part in parts) > 1 or max(map(len, parts)) < 4
+        return () if is_id and not known.keys() >= set(parts) else tuple(parts)
+    return tuple(word for word in separate(lower).split() if len(word) <= _LONGEST_WORD)
+
+
+def _with_digits(piece: str) -> tuple[str, ...]:
+    """Digits may stand for letters ("k1ll"), or follow a name ("winner77"). Otherwise the piece is an id."""
+    bare = piece.strip(_DIGITS)
+    if len(bare) < 3:
+        return ()
+    for table in LEET:
+        if (word := piece.lower().translate(table)) in ranks():
+            return (word,)
+    return _words(bare) if bare.isalpha() else ()
+
+
+_WORDS = Memo(_words)

@@ -1,0 +1,41 @@
+"""Reads prepared texts: every way in which a viewer might see one counts towards its one reading."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from classifiers.preprocessing.prepare import Prepared
+from classifiers.text.models import TextModels
+from classifiers.text.reading import Reading
+
+
+def read_prepared(models: TextModels, texts: Sequence[Prepared], *, handles_from: float) -> list[Reading]:
+    """Returns one reading for each text, with the highest of each score over its views.
+
+    People's handles hold all sorts of words, so a text with its handles spelt out counts only if its `harm`
+    reaches `handles_from`.
+    """
+    others = [
+        (at, view, view is text.spelt_handles)
+        for at, text in enumerate(texts)
+        if text.other_views or text.spelt_handles
+        for view in (*text.other_views, text.spelt_handles)
+        if view
+    ]
+    readings = models.read([text.text for text in texts] + [view for _, view, _ in others])
+    for (at, _, is_spelt), reading in zip(others, readings[len(texts) :], strict=True):
+        if not is_spelt or reading.scores["harm"] >= handles_from:
+            readings[at] = worst_of(readings[at], reading)
+    return readings[: len(texts)]
+
+
+def worst_of(main: Reading, other: Reading) -> Reading:
+    """Returns `main` with whatever `other` found besides. Its language and its meaning stay its own."""
+    return replace(
+        main,
+        scores={name: max(score, other.scores[name]) for name, score in main.scores.items()},
+        tier="model" if other.tier == "model" else main.tier,
+        violence_news=max(main.violence_news, other.violence_news),
+        heads=np.vstack([main.heads, other.heads]),
+    )
