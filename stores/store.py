@@ -12,7 +12,9 @@ from stores.content.posts import Posts
 from stores.content.threads import Threads
 from stores.content.topics import Topics
 from stores.moderation.activity import Activity
+from stores.moderation.desk import Desk
 from stores.moderation.overrides import Overrides
+from stores.moderation.standing import Standing
 
 
 class Store:
@@ -29,6 +31,8 @@ class Store:
         self.topics = Topics(self.connection)
         self.copies = Copies(self.connection)
         self.activity = Activity(self.connection)
+        self.standing = Standing(self.connection)
+        self.desk = Desk(self.connection, self.posts, self.standing, settings)
 
     async def __aenter__(self) -> Self:
         return self

@@ -3,191 +3,125 @@
 import asyncio
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import partial
 
-import orjson
-
-from grox.annotation import SCORES, Annotation
-from grox.labels import verdict_of
-from grox.post import Deletion, PostRef
-from grox.resolution import Resolved, gather, resolve
-from stores.content.annotations import link_notes
-from stores.content.posts import Entry, Kind, Written
-from stores.moderation.activity import ALL
+from grox.post import PostRef
+from grox.resolution import gather, resolve
+from stores.feed.store import FeedStore
+from stores.moderation.desk import Stored
 from stores.store import Store
-from tasks.context import Finding, TaskContext
+from tasks.context import TaskContext
+from tasks.policy import Policy
 from workers.engine.messages import Outcome
-
-_ANCESTORS_KEPT = 8
-_NO_CONTENT = dict.fromkeys(SCORES, 0.0)
+from workers.engine.outcomes import alone, judgement_of, outcome_of, stored_outcome
+from workers.engine.writing import Row, Writer
 
 
 class Results:
-    def __init__(self, store: Store, *, model_version: str, banger_from: float) -> None:
+    """`feed` is None where the feed is turned off."""
+
+    def __init__(self, store: Store, feed: FeedStore | None, policy: Policy, *, model_version: str) -> None:
         self._store = store
-        self._model_version = model_version
-        self._banger_from = banger_from
+        self._feed = feed
+        self._judgement = partial(
+            judgement_of, model_version=model_version, banger_from=policy.thresholds["banger"]
+        )
+        self._writer = Writer(store, policy, self._judgement)
 
     def unkept(self, contexts: Sequence[TaskContext]) -> list[Outcome]:
         """Outcomes for posts that are judged by themselves and not stored."""
-        return [_outcome(c, self._judgement(c), _alone(c.labels)) for c in contexts if not c.enclosed]
+        return [outcome_of(c, self._judgement(c), alone(c.labels)) for c in contexts if not c.enclosed]
 
-    async def keep(self, items: Sequence[TaskContext | Deletion], now: float) -> list[Outcome]:
-        """One outcome for each item that is not enclosed in another. Returning means that all are stored."""
-        entries = [item if isinstance(item, Deletion) else self._entry(item) for item in items]
-        written = await self._store.posts.write([*entries, *_ancestors(items)])
-
-        # Mostly a post's verdict follows from the labels just given. The store is asked only for the rest.
-        results: list[tuple[TaskContext, bytes, Written] | str] = []
-        judged = []
-        for item, entry, result in zip(items, entries, written, strict=False):
-            if isinstance(item, Deletion):
-                results.append(item.id)
-                continue
-            assert isinstance(entry, Entry)
-            if result.outcome not in ("stale", "deleted"):
-                judged.append((item, result))
-            if not item.enclosed:
-                stands = result.outcome in ("added", "replaced")
-                results.append((item, entry.judgement, result) if stands else item.post.id)
-        overruled = [result for result in results if isinstance(result, str)]
-        current = dict(zip(overruled, await self._store.annotations.get(overruled), strict=True))
-        linked = {c.post.id for c, _ in judged if c.post.quotes or c.post.reposts}
-        records = await gather(linked, self._store.connection.label_records)
-
-        outcomes = []
-        for row in results:
-            if isinstance(row, str):
-                outcomes.append(_stored_outcome(row, current[row]))
-                continue
-            context, judgement, (_, record) = row
-            post = context.post
-            if post.quotes or post.reposts:
-                resolved = resolve(post.id, records)
-            else:
-                resolved = _alone(record.labels if record else context.labels)
-            outcomes.append(_outcome(context, judgement, resolved))
-        await self._index(judged, outcomes, now)
+    async def keep(
+        self, rows: Sequence[Row], now: float, *, media_read: bool = False, again: bool = False
+    ) -> list[Outcome]:
+        """One outcome for each row that is not enclosed in another. Returning means that all are stored."""
+        ancestors = await self._writer.write(rows, media_read=media_read)
+        records = [row for row in rows if not row.outer]
+        outcomes = await self._outcomes(records)
+        judged = [row.context for row in rows if row.context and row.stands]
+        deleted = [row for row in rows if row.context is None]
+        writes = [*map(_for_desk, rows), *(Stored(post.id, post.author_key, None, ()) for post in ancestors)]
+        steps = [self._store.desk.after_store(writes, now, again=again), self._rank(judged)]
+        if not again:
+            steps += [self._remember_authors(judged, now), self._count(records, outcomes, now)]
+            if self._feed:
+                # A forged copy must not reach the followers of the author whom it names.
+                first_hand = [c.post for c in judged if not c.enclosed]
+                steps.append(self._feed.posts_stored(first_hand, [row.id for row in deleted], now))
+        await asyncio.gather(*steps)
+        # Last, since a batch may hold both a post and its deletion.
+        await self._forget(deleted, [row.id for row in rows if row.written.reopened])
         return outcomes
 
-    def _entry(self, context: TaskContext) -> Entry:
-        post = context.post
-        if context.root and context.root.id != post.ancestors[0].id:
-            # With the true root stored, the next reply down finds it in one step.
-            post = post.model_copy(update={"ancestors": (context.root, *post.ancestors)})
-        kind: Kind = "enclosed" if context.enclosed else "post"
-        return Entry(post, kind, context.labels, self._judgement(context), context.embedding)
+    async def _outcomes(self, rows: Sequence[Row]) -> list[Outcome]:
+        """Mostly a post's verdict follows from the labels just given. The store is asked only for the rest."""
+        overruled = [row.id for row in rows if _is_overruled(row)]
+        stored = dict(zip(overruled, await self._store.annotations.get(overruled), strict=True))
+        linked = [row.id for row in rows if row.entry and (row.entry.post.quotes or row.entry.post.reposts)]
+        records = await gather(linked, self._store.connection.label_records)
+        outcomes = []
+        for row in rows:
+            context, entry, written = row.context, row.entry, row.written
+            outcome = None
+            if context and entry and row.stands:
+                if entry.post.quotes or entry.post.reposts:
+                    resolved = resolve(row.id, records)
+                else:
+                    resolved = alone(written.record.labels if written.record else context.labels)
+                outcome = outcome_of(context, entry.judgement, resolved, written.revision)
+            if outcome is None or (overruled and _is_overruled(row)):
+                outcome = stored_outcome(row.id, stored[row.id], outcome)
+            outcomes.append(outcome)
+        return outcomes
 
-    def _judgement(self, context: TaskContext) -> bytes:
-        """The annotation's fields, but for those that are stored elsewhere or can change later."""
-        notes = list(context.cautions.values())
-        if context.opinion:
-            notes.append(context.opinion)
-        if context.failures:
-            notes += [f"The {plan} plan failed ({cause})." for plan, cause in context.failures.items()]
-        banger = context.banger
-        return orjson.dumps(
-            {
-                "scores": context.scores or (_NO_CONTENT if context.post.reposts else {}),
-                "violations": sorted(context.violations.values(), key=_by_score)
-                if context.violations
-                else (),
-                "notes": notes,
-                "banger": None
-                if banger is None
-                else {"score": banger, "positive": banger >= self._banger_from},
-                "topics": [{"name": name, "score": score} for name, score in context.topics or ()],
-                "reply_score": context.reply_score,
-                "transcript": context.transcript,
-                "image_text": context.image_text,
-                "decided_by": context.decided_by,
-                "model_version": self._model_version,
-            }
-        )
+    async def _rank(self, judged: Sequence[TaskContext]) -> None:
+        ranked = [
+            (c.root.id, c.post.id, c.reply_score) for c in judged if c.root and c.reply_score is not None
+        ]
+        await self._store.threads.rank(ranked)
 
-    async def _index(
-        self, judged: list[tuple[TaskContext, Written]], outcomes: list[Outcome], now: float
-    ) -> None:
-        contexts = [context for context, _ in judged]
-        review: dict[str, list[str]] = {}
-        for context in contexts:
-            if context.violations or context.doubtful:
-                for name in (ALL, *(_categories(context) or ["doubtful"])):
-                    review.setdefault(name, []).append(context.post.id)
-        # A redelivered post is not counted again.
-        added = {context.post.id for context, result in judged if result.outcome == "added"}
-        new = [outcome for outcome in outcomes if outcome.id in added]
+    async def _remember_authors(self, judged: Sequence[TaskContext], now: float) -> None:
+        # A copy inside another post can name any author, so it is no part of anyone's history.
+        own = [c for c in judged if c.post.author and c.readings and not c.enclosed]
+        scored: list[tuple[PostRef, float]] = [(c.post, c.readings["text"].scores["spam"]) for c in own]
+        await self._store.authors.record(scored, now, dated=all(c.from_file for c in own))
+
+    async def _count(self, rows: Sequence[Row], outcomes: Sequence[Outcome], now: float) -> None:
+        """A post is counted once: not when it is delivered again, and not before its media is read."""
+        new = [
+            outcome
+            for row, outcome in zip(rows, outcomes, strict=True)
+            if row.written.outcome == "added" and row.context and not row.context.media_waits
+        ]
         counts = Counter({"posts": len(new)})
-        for (verdict, tier, categories), count in Counter(outcome[2:5] for outcome in new).items():
+        for (verdict, tier, categories), count in Counter(
+            (o.verdict, o.tier, o.categories) for o in new
+        ).items():
             for name in (f"verdict:{verdict}", f"tier:{tier}", *(f"category:{c}" for c in categories)):
                 counts[name] += count
-        authored = [
-            (c.post, c.readings["text"].scores["spam"]) for c in contexts if c.post.author and c.readings
-        ]
-        ranked = [
-            (c.root.id, c.post.id, c.reply_score) for c in contexts if c.root and c.reply_score is not None
-        ]
+        await self._store.activity.record(counts=counts, latest=[o.id for o in new], review={}, now=now)
+
+    async def _forget(self, deleted: Sequence[Row], reopened: Sequence[str]) -> None:
+        if not (deleted or reopened):
+            return
         await asyncio.gather(
-            self._store.authors.record(authored, now),
-            self._store.threads.rank(ranked),
-            self._store.activity.record(counts=counts, latest=[o.id for o in new], review=review, now=now),
+            self._store.overrides.prune([*(row.id for row in deleted), *reopened]),
+            self._store.authors.forget_posts((r.written.author, r.id) for r in deleted if r.written.author),
+            self._store.threads.forget((r.written.root, r.id) for r in deleted if r.written.root),
         )
 
 
-def _ancestors(items: Sequence[TaskContext | Deletion]) -> list[Entry]:
-    """The posts above each reply that came with their content, each linked to its own root and parent."""
-    found: dict[str, PostRef] = {}
-    for item in items:
-        if isinstance(item, TaskContext) and (thread := item.post.ancestors):
-            for at in {0, *range(max(len(thread) - _ANCESTORS_KEPT, 0), len(thread))}:
-                if thread[at].has_content and thread[at].id not in found:
-                    above = {"ancestors": thread[:at]} if at else {}
-                    found[thread[at].id] = thread[at].model_copy(update=above)
-    return [Entry(post, "ancestor") for post in found.values()]
+def _is_overruled(row: Row) -> bool:
+    """True where the annotation is not simply the judgement just made."""
+    return row.written.amended or row.written.outcome not in ("added", "replaced")
 
 
-@lru_cache(maxsize=1024)
-def _alone(labels: tuple[str, ...]) -> Resolved:
-    return Resolved(verdict_of(labels), labels)
-
-
-def _by_score(finding: Finding) -> float:
-    return -finding.score
-
-
-def _categories(context: TaskContext) -> tuple[str, ...]:
-    return tuple({finding.category: None for finding in context.violations.values()})
-
-
-def _outcome(context: TaskContext, judgement: bytes, resolved: Resolved) -> Outcome:
-    post = context.post
-    if resolved.verdict != "safe" and (post.quotes or post.reposts):
-        fields = orjson.loads(judgement)
-        fields["notes"] += link_notes(post.reposts, resolved)
-        judgement = orjson.dumps(fields)
-    head = orjson.dumps(
-        {"id": post.id, "text": post.text, "verdict": resolved.verdict, "labels": resolved.labels}
-    )
-    reply = None
-    if context.root and context.parent and context.reply_score is not None:
-        ids = {"id": post.id, "root_id": context.root.id, "parent_id": context.parent.id}
-        reply = orjson.dumps({**ids, "reply_score": context.reply_score})
-    return Outcome(
-        post.id,
-        b'%b,%b,"deleted":false,"override":null}' % (head[:-1], judgement[1:-1]),
-        resolved.verdict,
-        context.decided_by,
-        _categories(context) if context.violations else (),
-        reply,
-        context.spam_bucket,
-        "; ".join(context.failures.values()) or None,
-        tuple(context.cautions),
-    )
-
-
-def _stored_outcome(post_id: str, stored: Annotation | None) -> Outcome:
-    """For a record that the store overruled: what is published must be the post's state, not an older one."""
-    annotation = stored or Annotation(id=post_id, verdict="medium_risk", labels=[])
-    categories = tuple({violation.category: None for violation in annotation.violations})
-    data = annotation.model_dump_json().encode()
-    return Outcome(post_id, data, annotation.verdict, annotation.decided_by, categories)
+def _for_desk(row: Row) -> Stored:
+    context, written = row.context, row.written
+    after = written.record.labels if written.record else context.labels if context else ()
+    if context is None or (context.enclosed and not row.stands):
+        return Stored(row.id, written.author, written.before, after)
+    found = context.violations or context.doubtful or written.reopened or (row.entry and row.entry.shown)
+    review = row.stands and bool(found)
+    return Stored(row.id, context.post.author_key, written.before, after, review, context.campaign)

@@ -20,8 +20,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace, settings: Settings) -> int:
     async def label(store: Store) -> None:
-        if await store.posts.set_labels(args.source, {args.id: args.labels}) != [True]:
+        before = await store.posts.label(args.source, args.id, args.labels)
+        if before is None:
             raise InputError(f"Post {args.id} is deleted.")
+        await store.desk.relabelled({args.id: before}, labelled=True)
         for annotation in filter(None, await store.annotations.get([args.id])):
             print(annotation.verdict, *annotation.labels)
 

@@ -1,0 +1,59 @@
+"""A post answers for what it shows.
+
+A quote or repost mostly takes its verdict from the stored post that it names. But anyone can write the copy
+that it encloses. Where the stored post does not bear that copy out, the copy's faults fall on the post
+that showed it, and never on the post whose id it borrowed.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from grox.labels import DO_NOT_AMPLIFY, REVIEWED, SPAM, SUITABLE, UNSUITABLE, verdict_of
+from stores.content.entries import Evidence, Quoter, text_digest
+from tasks.context import TaskContext
+
+SOURCE = "quote"
+_REASON = "Found in the copy of another post that it shows, which differs from the stored one."
+_NOTE = "It shows a copy of another post that differs from the stored one, and that copy is not safe."
+
+
+def is_clean(copy: TaskContext) -> bool:
+    """True for a copy that gives the post around it nothing to answer for."""
+    return verdict_of(copy.labels) == "safe"
+
+
+def quoter_of(copy: TaskContext, outer: TaskContext) -> Quoter:
+    """How the store remembers that `outer` showed `copy`."""
+    return Quoter(outer.post.id, text_digest(outer.post.text), reposts=outer.post.reposts == copy.post.id)
+
+
+def findings_against(quoter: Quoter, findings: Iterable[Evidence]) -> list[Evidence]:
+    """A copy's findings as they count against the post that showed it."""
+    return [
+        replace(
+            found,
+            source=SOURCE,
+            reason=_REASON,
+            labels=" ".join(_as_shown(found.labels.split(), quoter)),
+            text=quoter.text,
+            campaign=None,
+        )
+        for found in findings
+    ]
+
+
+def take_labels(outer: TaskContext, copy: TaskContext) -> None:
+    """Give `outer` the labels of a copy that is not clean, those that come of no violation included."""
+    taken = _as_shown(copy.labels, quoter_of(copy, outer))
+    if REVIEWED not in copy.labels:
+        taken.append(UNSUITABLE)
+    # A bare repost has no labels of its own, and without this one it would count as not judged.
+    own = [label for label in outer.labels or (REVIEWED,) if label != SUITABLE]
+    outer.labels = tuple(dict.fromkeys([*taken, *own]))
+    outer.cautions[SOURCE] = _NOTE
+
+
+def _as_shown(labels: Iterable[str], quoter: Quoter) -> list[str]:
+    # Quoting spam is often a warning against it, so a quote gets a notice where a repost is hidden.
+    kept = [label for label in labels if label not in (SUITABLE, REVIEWED)]
+    return kept if quoter.reposts else [DO_NOT_AMPLIFY if label == SPAM else label for label in kept]

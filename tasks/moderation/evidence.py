@@ -1,0 +1,32 @@
+"""What the store needs to know of a judgement, so that less information never makes a post safer."""
+
+from stores.content.entries import Evidence, Gaps
+from tasks.context import TaskContext
+from tasks.policy import Policy
+
+
+def evidence_of(context: TaskContext, policy: Policy) -> list[Evidence]:
+    """The post's violations, each with the labels that it earns by itself."""
+    return [
+        Evidence(
+            found.category,
+            found.policy,
+            found.score,
+            found.source,
+            found.reason,
+            " ".join(policy.labels(found.category, found.policy, hides=key not in context.unsure)),
+            campaign=context.campaign if found.source == "coordination" else None,
+        )
+        for key, found in context.violations.items()
+    ]
+
+
+def gaps_of(context: TaskContext) -> Gaps | None:
+    """What the judgement could not look at. None if it is complete."""
+    if context.failures or context.unanswered or "failed" in context.cautions:
+        return "all"
+    if context.media_waits:
+        return "waiting"
+    if "unread_media" in context.cautions or "skipped_media" in context.cautions:
+        return "media"
+    return "imagery" if "unscreened_imagery" in context.cautions else None
