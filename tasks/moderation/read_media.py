@@ -16,6 +16,7 @@ from tasks.task import Task, TaskWithPost
 # By score: the policy, and what the image model saw.
 _IMAGERY = {"adult": ("adult_imagery", "sexual content"), "graphic_violence": ("graphic_imagery", "gore")}
 _PROBLEMS_SHOWN = 4
+WAITING = "Its media is waiting to be read."
 
 
 class MediaSource(NamedTuple):
@@ -42,8 +43,12 @@ class ReadMedia(Task):
         self._blocked: tuple[list[Blocked], bytes] = [], b""
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
+        for context in contexts:
+            if context.media_waits:
+                context.cautions["unread_media"] = WAITING
+        contexts = [context for context in contexts if not context.media_waits]
         files = await asyncio.gather(
-            *(asyncio.gather(*(self._read(item.url) for item in c.post.media)) for c in contexts)
+            *(asyncio.gather(*(self._read(item.url) for item in c.post.all_media)) for c in contexts)
         )
         matches = [await self._matches(contents) for contents in files]
         for context, contents, matched in zip(contexts, files, matches, strict=True):
@@ -100,7 +105,7 @@ def _record_texts(context: TaskContext, contents: Sequence[Content]) -> None:
 def _record_gaps(context: TaskContext, contents: Sequence[Content]) -> None:
     problems = [
         f"{item.type.capitalize()} {number} was not {'fully ' if _any_read(content) else ''}read. {problem}"
-        for number, (item, content) in enumerate(zip(context.post.media, contents, strict=True), 1)
+        for number, (item, content) in enumerate(zip(context.post.all_media, contents, strict=True), 1)
         if (problem := " ".join(dict.fromkeys((*content.seen.problems, *content.heard.problems))))
     ]
     if problems:

@@ -1,63 +1,64 @@
-"""The one entrance to the engines: gathers records into batches, and bounds how many are in flight."""
+"""The one entrance to the engines: shares them among its callers, and bounds what is in flight."""
 
 import asyncio
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 from typing import Self
 
-from grox.post import Post, PostRef, Record
+from grox.errors import Unavailable
+from grox.post import AccountDeletion, Post, Record
 from grox.settings import Settings
+from workers.engine.backlog import MediaBacklog, WaitingPost
 from workers.engine.delivery import Delivery, Observer
+from workers.engine.lane import Piece
 from workers.engine.messages import Outcome
-from workers.engine.pool import EnginePool
+from workers.engine.parts import Caller, Part, in_order
+from workers.engine.pool import EnginePool, Route
+from workers.engine.text_queue import Kind, Result, TextQueue
+from workers.engine.work import has_media, size_of, work_of
 
-_LINGER_SECONDS = 0.003
-# Long posts make smaller batches, so that no batch keeps an engine from its heartbeat.
-_BATCH_CHARS = 200_000
+__all__ = ["Dispatcher", "Part", "in_order", "size_of"]
+
+# Work is counted in characters. A stream's batches are only kept short of the engines' heartbeat. A
+# request's are so short that another request hardly notices one.
+_STREAM_BATCH_WORK = 100_000
+_REQUEST_BATCH_WORK = 24_000
+# A request with no more work than this goes ahead of the larger ones.
+_SMALL_REQUEST_WORK = 4000
+# One record cannot be split. From this size a request's record would hold up an engine, and gets its own.
+_HUGE_RECORD_WORK = 40_000
+# The work that is admitted for each post of `queue_size`.
+_WORK_A_PLACE = 500
 _QUEUE_CHARS = 64_000_000
-
-
-@dataclass(eq=False)
-class _Batch:
-    keep: bool
-    # A slow batch is one post that has media, or that waits for one that has.
-    slow: bool
-    done: asyncio.Future[list[Outcome]]
-    records: list[Record] = field(default_factory=list)
-    chars: int = 0
-    after: set["_Batch"] = field(default_factory=set)
-
-
-@dataclass(eq=False)
-class Part:
-    """Those of one call's records that travel together. `positions` are their places in that call."""
-
-    _batch: _Batch
-    _start: int
-    positions: list[int] = field(default_factory=list)
-
-    async def outcomes(self) -> list[Outcome]:
-        """Returning means that they are stored. Raises Unavailable once the dispatcher's patience ends."""
-        return (await asyncio.shield(self._batch.done))[self._start : self._start + len(self.positions)]
 
 
 class Dispatcher:
     """Use as `async with`. A record sees the earlier ones that it edits, deletes, quotes, reposts or answers.
 
-    `patience` is the seconds that a batch waits for Redis to come back; None waits for ever.
+    A post with media is judged twice. Its text goes with the other text, and it is stored as not fully
+    judged. It then waits in the backlog until its media is read.
+
+    `patience` is the seconds that a batch waits for Redis to come back; None waits for ever. `observe` sees
+    each record once, with its final outcome.
     """
 
     def __init__(
         self, settings: Settings, *, patience: float | None = 5, observe: Observer | None = None
     ) -> None:
         self._settings = settings
+        self._observe = observe
         self.pool = EnginePool(settings)
-        self._delivery = Delivery(self.pool, patience=patience, observe=observe)
-        self._open: dict[bool, _Batch] = {}
-        self._writing: dict[str, _Batch] = {}
-        self._running: set[asyncio.Task[None]] = set()
-        self._chars = 0
+        delivery = Delivery(self.pool, patience=patience, observe=observe)
+        self._text = TextQueue(settings, delivery, places=self.pool.places, on_settled=self._settled)
+        self._media = MediaBacklog(delivery, limit=settings.media_backlog, on_finish=self._finished)
+        self._stream = Caller(_STREAM_BATCH_WORK)
+        self._callers: set[Caller] = set()
+        # By post id: the last piece that will write it.
+        self._writing: dict[str, Piece] = {}
+        self._chars = self._work = 0
         self._room = asyncio.Event()
+        # Where a caller may keep what it holds for posts in the backlog. It counts towards `full`.
+        self.spill = self._media.spill
+        # The records whose text has not been judged yet.
         self.pending = 0
 
     async def __aenter__(self) -> Self:
@@ -66,128 +67,197 @@ class Dispatcher:
 
     async def __aexit__(self, *_: object) -> None:
         """Abandons what is in flight: a caller that wants it waits for its outcomes first."""
-        for batch in self._open.values():
-            batch.done.cancel()
-        self._open.clear()
-        for task in self._running:
-            task.cancel()
-        await asyncio.gather(*self._running, return_exceptions=True)
+        await self._text.close()
+        await self._media.close()
         await self.pool.stop()
 
     @property
+    def backlog(self) -> int:
+        """The posts that wait for media."""
+        return self._media.count
+
+    @property
     def full(self) -> bool:
-        """While true, callers hold back, or turn their own callers away."""
-        return self.pending >= self._settings.queue_size or self._chars >= _QUEUE_CHARS
+        """While true, a stream holds back."""
+        text_is_full = self.pending >= self._settings.queue_size or self._chars >= _QUEUE_CHARS
+        return text_is_full or (self.backlog > 0 and self._media.full)
 
     @property
     def reading_media(self) -> bool:
         """True if all that is in flight waits for media, and so may rightly take minutes."""
-        return bool(self._writing) and all(batch.slow for batch in self._writing.values())
+        return self.backlog > 0 and not self.pending
 
     async def room(self) -> None:
+        """Return when the dispatcher is not `full`."""
         while self.full:
             self._room.clear()
             await self._room.wait()
 
-    async def process(self, records: Sequence[Record], *, keep: bool = True) -> list[Outcome]:
-        """Judge `records`, and store them if `keep`. The outcomes are in the same order."""
-        return await in_order(self.submit(records, keep=keep))
+    def admits(self, records: Sequence[Record]) -> bool:
+        """False if a request with these records should be turned away for now.
 
-    def submit(self, records: Sequence[Record], *, keep: bool = True) -> list[Part]:
-        """Start on `records`. Text is never in the same part as media, so it need not wait for it."""
-        parts: dict[_Batch, Part] = {}
+        Callers take turns, so a request waits for no more of another's work than it has itself, and only
+        that much counts against it. A large request therefore shuts out other large ones, and no small ones.
+        """
+        work, most_posts = sum(map(work_of, records)), self._settings.queue_size
+        if self.backlog and self._media.full and any(map(self._has_media, records)):
+            return False
+        if work > _SMALL_REQUEST_WORK and self._chars >= _QUEUE_CHARS:
+            return False
+        if self.pending < most_posts and self._work < most_posts * _WORK_A_PLACE:
+            return True
+        posts = max(len(records), self._settings.batch_size)
+        posts_ahead = sum(min(caller.posts, posts) for caller in self._callers)
+        work_ahead = sum(min(caller.work, work) for caller in self._callers)
+        return posts_ahead < most_posts and work_ahead < most_posts * _WORK_A_PLACE
+
+    async def process(
+        self,
+        records: Sequence[Record],
+        *,
+        keep: bool = True,
+        arrived: Sequence[float | None] | None = None,
+        again: bool = False,
+    ) -> list[Outcome]:
+        """Judge the records of one request, and store them if `keep`. The outcomes are in the same order.
+
+        Cancelling it drops what no engine has begun. A post that is stored still gets its media read.
+        `arrived` and `again` are as in `Request`. Raises Unavailable once the dispatcher's patience ends.
+        """
+        is_small = sum(map(work_of, records)) <= _SMALL_REQUEST_WORK
+        kind = Kind("small" if is_small else "bulk", keep, again)
+        parts = self._submit(records, arrived, Caller(_REQUEST_BATCH_WORK), kind)
+        try:
+            return await in_order(parts)
+        finally:
+            for part in parts:
+                part.cancel()
+
+    def submit(
+        self, records: Sequence[Record], *, keep: bool = True, arrived: Sequence[float | None] | None = None
+    ) -> list[Part]:
+        """Start on the next records of the stream. Text is never in the same part as media."""
+        return self._submit(records, arrived, self._stream, Kind("bulk", keep, again=False))
+
+    def _submit(
+        self, records: Sequence[Record], arrived: Sequence[float | None] | None, caller: Caller, kind: Kind
+    ) -> list[Part]:
+        parts: list[Part] = []
+        piece = None
         for position, record in enumerate(records):
-            chars, has_media, after = self._needs(record)
-            slow = has_media or (keep and any(earlier.slow for earlier in after))
-            batch = (
-                self._new(keep, slow=True) if slow else self._open.get(keep) or self._new(keep, slow=False)
-            )
-            if batch not in parts:
-                parts[batch] = Part(batch, len(batch.records))
-            parts[batch].positions.append(position)
-            batch.records.append(record)
-            batch.chars += chars
-            self._chars += chars
-            if keep:
-                batch.after.update(after)
-                self._writing[record.id] = batch
-            if slow or len(batch.records) >= self._settings.batch_size or batch.chars >= _BATCH_CHARS:
-                self._flush(batch)
-        if not self.pending and (waiting := self._open.get(keep)):
-            # Lingering gains nothing while the engines have nothing else to do.
-            self._flush(waiting)
-        self.pending += len(records)
-        return list(parts.values())
+            moment = arrived[position] if arrived else None
+            waiting = None
+            if isinstance(record, Post) and self._waits_for_media(record, caller, kind):
+                parts.append(part := Part(waits_for_media=True))
+                part.positions.append(position)
+                if not (waiting := self._add_to_backlog(record, part, moment, caller, kind)):
+                    continue
+            work = work_of(record)
+            is_huge = work >= _HUGE_RECORD_WORK and caller is not self._stream
+            is_full = piece is None or len(piece.records) >= self._settings.batch_size
+            if piece is None or is_full or piece.work + work > caller.batch_work:
+                route: Route = "alone" if is_huge else kind.route
+                self._text.add(piece := Piece(caller), kind._replace(route=route))
+            if waiting:
+                piece.waiting[len(piece.records)] = waiting
+            else:
+                if piece.part is None:
+                    piece.part = Part()
+                    parts.append(piece.part)
+                piece.part.positions.append(position)
+            self._append(piece, record, moment, work, keep=kind.keep)
+        return parts
 
-    def _needs(self, record: Record) -> tuple[int, bool, Sequence[_Batch]]:
-        """A record's size, whether it has media to read, and the batches that it must follow."""
+    def _has_media(self, record: Record) -> bool:
+        return self._settings.media and isinstance(record, Post) and has_media(record)
+
+    def _waits_for_media(self, post: Post, caller: Caller, kind: Kind) -> bool:
+        if self._settings.media and has_media(post):
+            return True
+        may_follow = kind.keep and self.backlog and (post.quotes or post.reposts)
+        return bool(may_follow and self._media.awaited_by(post, caller))
+
+    def _add_to_backlog(
+        self, post: Post, part: Part, arrived: float | None, caller: Caller, kind: Kind
+    ) -> WaitingPost | None:
+        """The post in the backlog, if its text is to be judged first."""
+        # Judging the text first gains nothing if it is not stored, or if a full judgement is stored already.
+        text_first = kind.keep and not kind.again
+        waiting = WaitingPost(
+            id=post.id,
+            part=part,
+            caller=caller,
+            arrived=arrived,
+            keep=kind.keep,
+            again=kind.again,
+            stage="media" if text_first else "whole",
+            outlasts_caller=text_first and caller is not self._stream,
+        )
+        try:
+            self._media.add(waiting, post)
+        except Unavailable as error:
+            part.finish(error)
+            return None
+        if text_first:
+            return waiting
+        self._media.release(waiting)
+        return None
+
+    def _append(self, piece: Piece, record: Record, arrived: float | None, work: int, *, keep: bool) -> None:
+        size = size_of(record) if isinstance(record, Post) else 0
+        if keep:
+            piece.after.update(self._must_follow(record, piece.caller))
+            piece.after.discard(piece)
+            self._writing[record.id] = piece
+        piece.records.append(record)
+        piece.arrived.append(arrived)
+        piece.work += work
+        piece.size += size
+        self._count(piece.caller, 1, work, size)
+
+    def _must_follow(self, record: Record, caller: Caller) -> Iterable[Piece]:
         writing = self._writing
         if not isinstance(record, Post):
-            # A deletion stands whichever is stored first, so it does not wait for a video.
-            return 0, False, [b for b in [writing.get(record.id)] if b and not b.slow]
-        if not (record.media or record.ancestors or record.quotes or record.reposts):
-            return len(record.text or ""), False, (writing[record.id],) if record.id in writing else ()
-        posts: list[PostRef] = [record, *record.embedded()]
-        after = [writing[key] for p in posts for key in (p.id, p.quotes, p.reposts) if key in writing]
-        if record.ancestors and (parent := writing.get(record.ancestors[-1].id)) and not parent.slow:
-            after.append(parent)
-        return size_of(record), self._settings.media and any(post.media for post in posts), after
+            # A deletion stands whichever is stored first, so it does not wait for another caller's turn.
+            earlier = writing.values() if isinstance(record, AccountDeletion) else [writing.get(record.id)]
+            return [piece for piece in earlier if piece and piece.caller is caller]
+        if not (record.ancestors or record.quotes or record.reposts):
+            return (writing[record.id],) if record.id in writing else ()
+        ids = [key for post in (record, *record.embedded()) for key in (post.id, post.quotes, post.reposts)]
+        ids += [parent.id for parent in record.ancestors[-1:]]
+        return [writing[key] for key in ids if key in writing]
 
-    def _new(self, keep: bool, *, slow: bool) -> _Batch:
-        loop = asyncio.get_running_loop()
-        batch = _Batch(keep, slow, loop.create_future())
-        if not slow:
-            self._open[keep] = batch
-            loop.call_later(_LINGER_SECONDS, self._flush, batch)
-        return batch
+    def _count(self, caller: Caller, posts: int, work: int, size: int) -> None:
+        caller.posts += posts
+        caller.work += work
+        self.pending += posts
+        self._work += work
+        self._chars += size
+        if caller.posts:
+            self._callers.add(caller)
+        else:
+            self._callers.discard(caller)
 
-    def _flush(self, batch: _Batch) -> None:
-        if not batch.slow:
-            if self._open.get(batch.keep) is not batch:
-                return
-            del self._open[batch.keep]
-        task = asyncio.create_task(self._run(batch))
-        self._running.add(task)
-        task.add_done_callback(self._running.discard)
+    def _settled(self, piece: Piece, result: Result) -> None:
+        for record in piece.records:
+            if self._writing.get(record.id) is piece:
+                del self._writing[record.id]
+        self._count(piece.caller, -len(piece.records), -piece.work, -piece.size)
+        final: list[Outcome] = []
+        if isinstance(result, list):
+            final = [outcome for at, outcome in enumerate(result) if at not in piece.waiting]
+            if self.backlog:
+                for record, outcome in zip(piece.records, result, strict=True):
+                    self._media.stored(record, outcome)
+        if piece.part and result is None:
+            piece.part.cancel()
+        elif piece.part:
+            piece.part.finish(result if isinstance(result, Exception) else final)
+        for at, waiting in piece.waiting.items():
+            self._media.text_judged(waiting, result[at] if isinstance(result, list) else result)
+        self._finished(final)
 
-    async def _run(self, batch: _Batch) -> None:
-        try:
-            earlier = [other.done for other in batch.after if other is not batch]
-            # Each batch refers to those it waited for. Dropping that link lets finished ones be freed.
-            batch.after.clear()
-            if earlier:
-                await asyncio.wait(earlier)
-            batch.done.set_result(
-                await self._delivery.deliver(batch.records, keep=batch.keep, slow=batch.slow)
-            )
-        except Exception as error:
-            batch.done.set_exception(error)
-            # Marks it as seen: the caller may have left after an earlier batch's failure.
-            batch.done.exception()
-        finally:
-            batch.done.cancel()
-            for record in batch.records:
-                if self._writing.get(record.id) is batch:
-                    del self._writing[record.id]
-            self.pending -= len(batch.records)
-            self._chars -= batch.chars
-            self._room.set()
-
-
-async def in_order(parts: Sequence[Part]) -> list[Outcome]:
-    """The outcomes of one call to `submit`, in the order of its records."""
-    if len(parts) == 1:
-        return await parts[0].outcomes()
-    placed: dict[int, Outcome] = {}
-    for part in parts:
-        placed.update(zip(part.positions, await part.outcomes(), strict=True))
-    return [placed[position] for position in range(len(placed))]
-
-
-def size_of(post: PostRef) -> int:
-    """Roughly the characters that a post holds, with those of the posts inside it."""
-    size = len(post.text or "")
-    if post.media or post.ancestors or post.quoted or post.reposted:
-        size += sum(len(item.url) + len(item.alt or "") for item in post.media)
-        size += sum(size_of(inner) for inner in (post.quoted, post.reposted, *post.ancestors) if inner)
-    return size
+    def _finished(self, outcomes: list[Outcome]) -> None:
+        if outcomes and self._observe:
+            self._observe(outcomes, ())
+        self._room.set()

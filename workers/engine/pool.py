@@ -2,8 +2,9 @@
 
 import asyncio
 import logging
-from dataclasses import dataclass
-from typing import Any
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from grox.errors import GroxError, Unavailable
 from grox.settings import Settings
@@ -12,19 +13,30 @@ from workers.processes.child import Child
 
 log = logging.getLogger(__name__)
 
+# How a batch reaches an engine:
+#   small  the records of small requests. They have places of their own, and never queue behind the others.
+#   bulk   any other batch of text.
+#   long   a bulk batch of long posts. It takes two places, so that a small batch waits for only one such.
+#   media  takes no place, and goes to the first engine, which has the media processes.
+#   alone  goes to an extra engine that does nothing else meanwhile.
+Route = Literal["small", "bulk", "long", "media", "alone"]
+
 _SERVICE = "workers.engine.process:engine"
 _MOST_FAILED_STARTS = 3
-_SLOW_BATCHES = 16
+_EXTRA_ENGINE_IDLE_SECONDS = 15
 
 
 @dataclass
 class _Slot:
     child: Child | None = None
-    batches: int = 0
+    # The places that are taken, by small batches and by bulk ones.
+    taken: Counter[str] = field(default_factory=Counter)
     failed_starts: int = 0
 
 
 class EnginePool:
+    """Up to `settings.engines` engines, and an extra one while a batch must be alone."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         # With two batches an engine computes one while Redis stores the other. A language model needs more.
@@ -32,68 +44,79 @@ class EnginePool:
         self._slots: list[_Slot] = []
         self._supervisors: list[asyncio.Task[None]] = []
         self._changed = asyncio.Event()
-        self._slow = asyncio.Semaphore(_SLOW_BATCHES)
-        self._ward = asyncio.Lock()
-        self._ward_child: Child | None = None
+        self._extra_turn = asyncio.Lock()
+        self._extra: Child | None = None
+        self._extra_idle: asyncio.Task[None] | None = None
         self.restarts = 0
 
     @property
     def ready(self) -> bool:
+        """True while an engine is up."""
         return any(slot.child for slot in self._slots)
+
+    @property
+    def places(self) -> int:
+        """How many bulk batches keep all the engines busy."""
+        return self._settings.engines * self._window
 
     async def start(self) -> None:
         """Start the first engine, or raise what keeps it from starting."""
         self._add(await self._spawn("engine-1"))
 
     async def stop(self) -> None:
-        for supervisor in self._supervisors:
-            supervisor.cancel()
-        await asyncio.gather(*self._supervisors, return_exceptions=True)
-        children = [self._ward_child, *(slot.child for slot in self._slots)]
+        """End every engine."""
+        tasks = [*self._supervisors, *filter(None, [self._extra_idle])]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        children = [self._extra, *(slot.child for slot in self._slots)]
         await asyncio.gather(*(child.stop() for child in children if child))
 
-    async def call(self, request: Request) -> Any:
-        """Send a batch to the least busy engine, once one has room. Raises ChildDied if it dies."""
+    async def call(self, request: Request, route: Route) -> Any:
+        """An engine's answer, once one has room. Raises ChildDied if it dies, Unavailable if none starts."""
+        if route == "alone":
+            return await self._call_alone(request)
+        if route == "media":
+            while not ((child := self._slots[0].child) and child.alive):
+                await self._wait(self._slots[:1])
+            return await child.call(request)
+        kind, places = ("bulk", 2) if route == "long" else (route, 1)
         while True:
-            free = [s for s in self._slots if s.child and s.child.alive and s.batches < self._window]
-            slot = min(free, key=lambda s: s.batches, default=None)
+            free = [s for s in self._slots if s.child and s.child.alive and s.taken[kind] < self._window]
+            slot = min(free, key=lambda s: s.taken.total(), default=None)
             if slot and slot.child:
                 break
             if len(self._slots) < self._settings.engines and all(s.child for s in self._slots):
                 self._add(None)
             await self._wait(self._slots)
-        slot.batches += 1
+        slot.taken[kind] += places
         try:
             return await slot.child.call(request)
         finally:
-            slot.batches -= 1
+            slot.taken[kind] -= places
             self._announce()
 
-    async def call_slow(self, request: Request) -> Any:
-        """Like `call`, for posts with media. They take no room from text, and share one engine's decoders."""
-        async with self._slow:
-            while not ((child := self._slots[0].child) and child.alive):
-                await self._wait(self._slots[:1])
-            return await child.call(request)
-
-    async def call_alone(self, request: Request) -> Any:
-        """Like `call`, on an engine that does nothing else, so that a death is this batch's doing."""
-        async with self._ward:
-            if not (self._ward_child and self._ward_child.alive):
+    async def _call_alone(self, request: Request) -> Any:
+        async with self._extra_turn:
+            if self._extra_idle:
+                self._extra_idle.cancel()
+            if not (self._extra and self._extra.alive):
                 try:
-                    self._ward_child = await self._spawn("engine-isolation")
+                    self._extra = await self._spawn("engine-isolation")
                 except GroxError as error:
                     raise Unavailable(f"An engine cannot start: {error}") from None
-            watcher = asyncio.create_task(self._ward_child.watch(self._settings.hang_timeout))
+            watcher = asyncio.create_task(self._extra.watch(self._settings.hang_timeout))
             try:
-                return await self._ward_child.call(request)
+                return await self._extra.call(request)
             finally:
                 watcher.cancel()
+                self._extra_idle = asyncio.create_task(self._stop_extra_when_idle())
 
-    async def close_ward(self) -> None:
-        async with self._ward:
-            if self._ward_child:
-                await self._ward_child.stop()
+    async def _stop_extra_when_idle(self) -> None:
+        await asyncio.sleep(_EXTRA_ENGINE_IDLE_SECONDS)
+        async with self._extra_turn:
+            if self._extra:
+                await self._extra.stop()
 
     def _add(self, child: Child | None) -> None:
         slot = _Slot(child)

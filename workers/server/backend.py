@@ -1,5 +1,6 @@
 """What the routes work with."""
 
+import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from stores.store import Store
 from tasks.policy import Policy, load_policy
 from workers.engine.dispatcher import Dispatcher
 from workers.engine.messages import Outcome
+from workers.monitoring.metrics import Metrics
+from workers.server.disconnects import while_connected
 from workers.server.explainer import Explainer
 from workers.server.keys import Keys
 from workers.server.refusals import Refusal
@@ -29,18 +32,20 @@ class Backend:
     dispatcher: Dispatcher
     hydrator: Hydrator
     explainer: Explainer
+    metrics: Metrics
 
     async def judge(self, posts: Sequence[Post]) -> list[Outcome]:
-        """Judge without storing."""
-        self._need_room()
-        return await self.dispatcher.process(posts, keep=False)
+        """Judge without storing. Raises a 429 if there is too much to do, and stops if the client leaves."""
+        return await while_connected(self._process(posts, keep=False))
 
     async def keep(self, records: Sequence[Record]) -> list[Outcome]:
-        """Returning means that the records are stored, and that this server's hydrator knows it."""
-        self._need_room()
+        """Like `judge`. Returning means that the records are stored, and this server's hydrator knows it."""
         enclosed = [inner for record in records if isinstance(record, Post) for inner in record.embedded()]
         try:
-            return await self.dispatcher.process(records)
+            storing = self._process(records, keep=True)
+            # A deletion is cheap, and is carried out even if nobody waits for the answer.
+            only_deletes = not any(isinstance(record, Post) for record in records)
+            return await (storing if only_deletes else while_connected(storing))
         finally:
             self.hydrator.forget([*(record.id for record in records), *(inner.id for inner in enclosed)])
 
@@ -55,9 +60,10 @@ class Backend:
         self.hydrator.forget([post_id])
         return await self.annotation(post_id)
 
-    def _need_room(self) -> None:
-        if self.dispatcher.full:
-            raise Refusal(429, "The server has more posts than it can judge; try again shortly.")
+    async def _process(self, records: Sequence[Record], *, keep: bool) -> list[Outcome]:
+        if not self.dispatcher.admits(records):
+            raise Refusal(429, "The server has more to judge than it can take on; try again shortly.")
+        return await self.dispatcher.process(records, keep=keep, arrived=[time.time()] * len(records))
 
 
 @asynccontextmanager
@@ -65,8 +71,10 @@ async def open_backend(settings: Settings, keys: Keys, store: Store) -> AsyncIte
     """Inside, an engine is up and has loaded its models, so the first caller does not wait for them."""
     policy = load_policy(settings.policy)
     hydrator = Hydrator(settings.store_url, cluster=settings.redis_cluster)
-    async with Dispatcher(settings) as dispatcher, hydrator:
+    metrics = Metrics()
+    async with Dispatcher(settings, observe=metrics.observe) as dispatcher, hydrator:
         await dispatcher.process([Post(id="warm-up", text=text) for text in _WARM_UP], keep=False)
+        metrics.watch(dispatcher)
         yield Backend(
             settings=settings,
             keys=keys,
@@ -75,4 +83,5 @@ async def open_backend(settings: Settings, keys: Keys, store: Store) -> AsyncIte
             dispatcher=dispatcher,
             hydrator=hydrator,
             explainer=Explainer(settings),
+            metrics=metrics,
         )

@@ -16,6 +16,7 @@ from workers.cli.terminal import say
 from workers.processes.lifetime import StopSignal
 from workers.server.app import create_app
 from workers.server.backend import open_backend
+from workers.server.disconnects import noting_connections
 from workers.server.keys import Keys
 
 _DRAIN_SECONDS = 20
@@ -47,7 +48,7 @@ async def serve(listener: socket.socket, settings: Settings, keys: Keys, store: 
     stop = StopSignal()
     async with open_backend(settings, keys, store) as backend:
         config = uvicorn.Config(
-            create_app(backend),
+            noting_connections(create_app(backend)),
             http="httptools",
             ws="none",
             lifespan="off",

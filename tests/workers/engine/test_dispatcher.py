@@ -10,7 +10,7 @@ from grox.settings import Settings
 from tests.processes import RedisServer, engines, is_gone, until
 from tests.support import CLEAN, SCAM, THREAT, post
 from workers.cli.samples import sample_posts
-from workers.engine.dispatcher import Dispatcher, in_order
+from workers.engine.dispatcher import Dispatcher
 
 
 def troubled(settings, **changes):
@@ -78,17 +78,6 @@ async def test_a_post_that_kills_engines_fails_alone_and_loses_its_old_verdict(s
     assert [bool(outcome.failure) for outcome in outcomes] == [False, True, True]
     (stored,) = await store.annotations.get(["edited"])
     assert (stored.verdict, "status 9" in stored.notes[0]) == ("medium_risk", True)
-
-
-async def test_text_passes_a_slow_post_but_its_quote_waits_and_the_queue_fills(settings, tmp_path):
-    slow = post("slow", f"!wait-for {tmp_path / 'go'}", media=[{"type": "image", "url": "nowhere"}])
-    async with Dispatcher(troubled(settings, queue_size=2)) as dispatcher:
-        held = asyncio.create_task(in_order(dispatcher.submit([slow, post("quote", quoted_id="slow")])))
-        assert (await judged(dispatcher, post("reply", ancestors=[{"id": "slow"}])))[0]["verdict"] == "safe"
-        assert dispatcher.full and not held.done()
-        (tmp_path / "go").touch()
-        assert b"has not been judged" not in (await held)[1].annotation
-        assert dispatcher.pending == 0
 
 
 async def test_a_batch_waits_for_redis_as_long_as_it_is_told_to(tmp_path):
