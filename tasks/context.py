@@ -126,7 +126,7 @@ class TaskContext:
     @property
     def people(self) -> set[str]:
         """The lower-case handles of those who wrote the posts above it."""
-        authors = (post.author for post in (*self.post.ancestors, self.parent, self.root) if post)
+        authors = (post.author for post in self.post.ancestors)
         return {author.handle.lower().lstrip("@") for author in authors if author and author.handle}
 
     @property

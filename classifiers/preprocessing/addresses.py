@@ -67,7 +67,7 @@ def parse_target(url: str, *, shown: str | None = None, hidden: bool = False) ->
     elif (bare := _BARE.match(url)) and _is_host(_bare_address(bare)):
         address = _bare_address(bare)
     else:
-        address = Address(url, "", url)
+        address = Address(url, "", "" if url.startswith("data:") else url)
     forwarded = _WITH_SCHEME.finditer(unquote(address.rest))
     return [address._replace(shown=shown, hidden=hidden), *map(_address, forwarded)]
 

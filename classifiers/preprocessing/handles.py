@@ -7,6 +7,7 @@ from typing import NamedTuple
 from classifiers.preprocessing.hosts import plain_characters
 from classifiers.preprocessing.lexicon import ranks
 from classifiers.preprocessing.names import words_in
+from classifiers.preprocessing.normalise import HANDLE
 
 # `@ann`, `@ann@host.example`, `@ann.bsky.social` and Discord's `<@123>`. The range is for Indian vowel signs.
 _HANDLE = re.compile(r"(?<![a-zA-Z0-9@$/])@[!&]?(\w[\w\u0900-\u0dff]*+(?:[.@-][\w\u0900-\u0dff]++)*+)")
@@ -26,7 +27,14 @@ class Mentions(NamedTuple):
     other_words: int
 
 
-def spell_out(text: str, people: Container[str] = ()) -> str | None:
+class Spelt(NamedTuple):
+    """A `text` with words in the place of its handles, and those `words` alone."""
+
+    text: str
+    words: str
+
+
+def spell_out(text: str, people: Container[str] = ()) -> Spelt | None:
     """Returns the text with words in the place of the handles that spell some, or None if none does.
 
     `people` holds the lower-case handles of accounts that are known to exist. Answering someone says nothing
@@ -34,11 +42,12 @@ def spell_out(text: str, people: Container[str] = ()) -> str | None:
     """
     if not text.isascii():
         text = plain_characters(text)
-    in_a_row = bool(_RUN.search(text))
+    in_a_row = text.count("@") > 1 and bool(_RUN.search(text))
+    found: list[str] = []
 
     def spell(handle: re.Match[str]) -> str:
         name = handle[1]
-        if name.lower() in people:
+        if handle[0] == HANDLE or name.lower() in people:
             return handle[0]
         words = words_in(name.removesuffix(".social"))
         is_prose = (
@@ -47,10 +56,13 @@ def spell_out(text: str, people: Container[str] = ()) -> str | None:
             or (in_a_row and name.isalpha())
             or ranks().keys() >= set(words)
         )
-        return " ".join(words) if words and is_prose else handle[0]
+        if not (words and is_prose):
+            return handle[0]
+        found.extend(words)
+        return " ".join(words)
 
     spelt = _HANDLE.sub(spell, text)
-    return None if spelt == text else spelt
+    return Spelt(spelt, " ".join(found)) if found else None
 
 
 def count_mentions(text: str, people: Container[str] = ()) -> Mentions:

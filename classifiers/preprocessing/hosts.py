@@ -40,7 +40,7 @@ def known_sites() -> KnownSites:
     tables = tomllib.loads((files("classifiers.preprocessing") / "sites.toml").read_text("utf-8"))
     brands = {name: frozenset(domains) for name, domains in tables["brands"].items()}
     relays = frozenset(tables["relays"])
-    vouched = relays.union(tables["publishers"], *brands.values())
+    vouched = relays.union(tables["publishers"], tables["platforms"], *brands.values())
     return KnownSites(relays, frozenset(tables["shorteners"]), brands, vouched, frozenset(tables["bait"]))
 
 

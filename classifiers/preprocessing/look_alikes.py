@@ -18,6 +18,8 @@ _SAME_SHAPE = str.maketrans("013457i", "oleastl")
 # Shorter names turn up by chance inside other words, or one letter away from them.
 _DISTINCTIVE_FROM = 6
 _UNMISTAKABLE_FROM = 10
+# A viewer reads how a host begins and how it ends. Skipping the middle bounds the work.
+_LABELS_AT_EACH_END = 3
 # Without a scheme or a path, only these endings make link text an address, which `setup.py` is not.
 _PLAIN_SUFFIXES = frozenset({"com", "org", "net", "gov", "edu", "co.uk", "example"})
 _MARKS_AROUND = " \t\n*_`<>\"'()[].…"
@@ -96,6 +98,8 @@ class Impostors:
         labels = [*filter(None, site.subdomain.split(".")), site.name]
         doubtful = None
         for at, label in enumerate(labels):
+            if _LABELS_AT_EACH_END <= at < len(labels) - _LABELS_AT_EACH_END:
+                continue
             # A subdomain to the left, as in `login.brand.de`, says nothing of who owns the name.
             after = [*_SEPARATOR.split(".".join(labels[at + 1 :]).replace(".", "-")), site.suffix]
             for brand, is_sure in self._brands_in(label, after):

@@ -5,7 +5,7 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from classifiers.preprocessing.addresses import Address, find_addresses
-from classifiers.preprocessing.handles import spell_out
+from classifiers.preprocessing.handles import Spelt, spell_out
 from classifiers.preprocessing.letters import BLANK_LETTERS
 from classifiers.preprocessing.markdown import render_emphasis, render_links
 from classifiers.preprocessing.tags import SEAM, render_tags, unescape
@@ -36,7 +36,7 @@ class Prepared(NamedTuple):
 
     text: str
     other_views: tuple[str, ...] = ()
-    spelt_handles: str | None = None
+    spelt_handles: Spelt | None = None
     links: tuple[Address, ...] = ()
 
 

@@ -16,16 +16,17 @@ def read_prepared(models: TextModels, texts: Sequence[Prepared], *, handles_from
     People's handles hold all sorts of words, so a text with its handles spelt out counts only if its `harm`
     reaches `handles_from`.
     """
-    others = [
-        (at, view, view is text.spelt_handles)
-        for at, text in enumerate(texts)
-        if text.other_views or text.spelt_handles
-        for view in (*text.other_views, text.spelt_handles)
-        if view
-    ]
-    readings = models.read([text.text for text in texts] + [view for _, view, _ in others])
-    for (at, _, is_spelt), reading in zip(others, readings[len(texts) :], strict=True):
-        if not is_spelt or reading.scores["harm"] >= handles_from:
+    views = [(at, view) for at, text in enumerate(texts) if text.other_views for view in text.other_views]
+    spelt = [(at, text.spelt_handles) for at, text in enumerate(texts) if text.spelt_handles]
+    further = list(dict.fromkeys([view for _, view in views] + [handles.words for _, handles in spelt]))
+    readings = models.read([text.text for text in texts] + further)
+    read = dict(zip(further, readings[len(texts) :], strict=True))
+    for at, view in views:
+        readings[at] = worst_of(readings[at], read[view])
+    # Most handles are plainly names. Only where the screen cannot clear their words is the text read again.
+    spelt = [(at, handles) for at, handles in spelt if read[handles.words].tier == "model"]
+    for (at, _), reading in zip(spelt, models.read([handles.text for _, handles in spelt]), strict=True):
+        if reading.scores["harm"] >= handles_from:
             readings[at] = worst_of(readings[at], reading)
     return readings[: len(texts)]
 

@@ -26,9 +26,8 @@ class ApplyLabels(TaskWithPost):
     def __init__(self, policy: Policy, *, guards: Collection[str], refuse_other_languages: bool) -> None:
         self._policy = policy
         self._guards = frozenset(guards)
-        self._cautions = policy.cautions | (
-            {"other_language": (UNSUITABLE,)} if refuse_other_languages else {}
-        )
+        refused = ("other_language", "unjudged_profile") if refuse_other_languages else ()
+        self._cautions = policy.cautions | dict.fromkeys(refused, (UNSUITABLE,))
 
     def run_one(self, context: TaskContext) -> None:
         if context.violations or context.cautions or context.failures:

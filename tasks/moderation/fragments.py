@@ -18,20 +18,27 @@ REMEMBERED = 100_000
 
 
 class Fault(NamedTuple):
-    """A violation that is not yet tied to a post. `name` is its score's, such as `hate`."""
+    """A violation that is not yet tied to a post. `name` is its score's, such as `hate`.
+
+    `harm` is the chance that the text is harmful in any way, which may be split among several scores.
+    """
 
     name: str
     score: float
     policy: str
     reason: str
     hides: bool = False
+    harm: float = 0.0
+
+    def reaches(self, bar: float) -> bool:
+        return max(self.score, self.harm) >= bar
 
     def record(self, context: TaskContext, source: str) -> None:
         """Holds it against a post, whose score of that name then is at least as high."""
-        name, score, policy, reason, hides = self
+        name, score, policy, reason, hides, harm = self
         context.flag(name, source, score=score, policy=policy, reason=reason, hides=hides)
-        raised = (name,) if name == "spam" else (name, "harm")
-        context.scores = context.scores | {each: max(score, context.scores[each]) for each in raised}
+        scores = context.scores
+        context.scores = scores | {name: max(score, scores[name]), "harm": max(harm, scores["harm"])}
 
 
 class Judged(NamedTuple):
@@ -65,12 +72,14 @@ class FragmentJudge:
 
     def _judged(self, reading: Reading) -> Judged:
         scores, thresholds = reading.scores, self._policy.thresholds
-        found = {name: scores[name] for name in harms_in(scores, thresholds)}
+        faults = [
+            Fault(name, scores[name], *self._models.policy(reading, name), harm=scores["harm"])
+            for name in harms_in(scores, thresholds)
+        ]
         if scores["spam"] >= thresholds["spam"]:
             spam = decide_spam(reading, self._policy, uninvited=False)
             if spam.flagged:
-                found["spam"] = spam.chance
-        faults = [Fault(name, score, *self._models.policy(reading, name)) for name, score in found.items()]
+                faults.append(Fault("spam", spam.chance, *self._models.policy(reading, "spam")))
         # Neither a bio nor an address tells how someone is today.
         judged = Judged(tuple(f for f in faults if f.policy != DISTRESS), reading.unjudged_language)
         return _CLEAN if judged == _CLEAN else judged

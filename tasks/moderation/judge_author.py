@@ -61,7 +61,7 @@ class JudgeAuthor(Task):
             faults = [_in("profile", fault) for fault in link_faults]
             language = None
             for part, text in parts:
-                faults += [_in(part, f) for f in judged[text].faults if f.score >= self._bars[part]]
+                faults += [_in(part, f) for f in judged[text].faults if f.reaches(self._bars[part])]
                 if _is_prose(text) and not self._judge_other_languages:
                     language = language or judged[text].unjudged_language
             results.append(Judged(tuple(faults), language))

@@ -78,8 +78,8 @@ class LinkJudge:
 
     def _counts(self, fault: Fault, on_known_site: bool) -> bool:
         if on_known_site:
-            return fault.name in _ATTACKS and fault.score >= self._policy.fragments.known_site
-        return fault.score >= self._policy.fragments.address
+            return fault.name in _ATTACKS and fault.reaches(self._policy.fragments.known_site)
+        return fault.reaches(self._policy.fragments.address)
 
 
 class JudgeLinks(Task):

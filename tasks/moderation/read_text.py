@@ -1,10 +1,10 @@
 """Scores every text that a post carries, as a viewer sees it. All later plans share these readings."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from classifiers.preprocessing.addresses import parse_target
-from classifiers.preprocessing.prepare import prepare, with_link
+from classifiers.preprocessing.prepare import Prepared, prepare, with_link
 from classifiers.text.models import Reading, TextModels
 from classifiers.text.views import read_prepared, worst_of
 from grox.post import MAX_TEXT_CHARS, PostRef
@@ -31,7 +31,7 @@ class ReadText(Task):
         texts, further = [], []
         for context in contexts:
             post = context.post
-            text = prepare(post.text or "", context.people if post.ancestors else ())
+            text = _prepare(post.text or "", context)
             if post.links and text.text:
                 text = text._replace(text=with_link(text.text))
             texts.append(text)
@@ -50,7 +50,7 @@ class ReadText(Task):
     def _read_further(self, contexts: Sequence[TaskContext]) -> None:
         """Reads what posts have besides their text."""
         parts = [(c, source, text) for c in contexts for source, text in _further_texts(c)]
-        texts = [prepare(text, _people(context)) for context, _, text in parts]
+        texts = [_prepare(text, context) for context, _, text in parts]
         readings = read_prepared(self._models, texts, handles_from=self._handles_from)
         for context in contexts:
             context.recognised_links = ()
@@ -68,8 +68,8 @@ class ReadText(Task):
             _sum_up(context)
 
 
-def _people(context: TaskContext) -> Container[str]:
-    return context.people if context.post.ancestors else ()
+def _prepare(text: str, context: TaskContext) -> Prepared:
+    return prepare(text, context.people if context.post.ancestors and "@" in text else ())
 
 
 def _further_texts(context: TaskContext) -> list[tuple[str, str]]:
