@@ -1,10 +1,10 @@
 """Finds the words in a name that has no spaces: a handle, a host or the path of an address."""
 
 import re
+from statistics import geometric_mean
 
-from classifiers.preprocessing.lexicon import LEET, ranks
+from classifiers.preprocessing.lexicon import LEET, ranks, segment
 from classifiers.preprocessing.memo import Memo
-from classifiers.preprocessing.spacing import separate
 
 # Anything but ASCII's punctuation, so that the vowel signs of Indian scripts stay in their words.
 _PIECE = re.compile(r"[^\s!-/:-@\[-`{-~]+")
@@ -12,6 +12,7 @@ _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _DIGITS = "0123456789"
 _LONGEST_WORD = 20
 _LONGEST_RUN = 80
+_COMMON = 200  # a mean place in the word list. The scraps of a name or a foreign word are rarer.
 # The parts of an address that say nothing. `example` is the suffix that is reserved for examples.
 _PLUMBING = frozenset(
     {"www", "http", "https", "com", "org", "net", "gov", "edu", "co", "example", "bsky", "index", "amp"}
@@ -41,7 +42,16 @@ def _words(piece: str) -> tuple[str, ...]:
         # A random id has capitals too, but they cut it into scraps.
         is_id = sum(len(part) <= 2 and part not in known for part in parts) > 1 or max(map(len, parts)) < 4
         return () if is_id and not known.keys() >= set(parts) else tuple(parts)
-    return tuple(word for word in separate(lower).split() if len(word) <= _LONGEST_WORD)
+    return tuple(word for word in _apart(lower) if len(word) <= _LONGEST_WORD)
+
+
+def _apart(letters: str) -> list[str]:
+    """Splits run-together letters if all the parts are words, and are either of a fair length or common."""
+    words, known = segment(letters), ranks()
+    if not known.keys() >= set(words):
+        return [letters]
+    is_long = 3 * len(words) <= len(letters)
+    return words if is_long or geometric_mean(known[word] + 1 for word in words) < _COMMON else [letters]
 
 
 def _with_digits(piece: str) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ _ANYTHING = re.compile(rf"[{_MARKUP}@＠﹫.．․/／#](?:(?<![./#．／])|(?<=
 _ANY_MARKUP = re.compile(rf"[{_MARKUP}#](?:(?<!#)|(?<=&#))")
 _ANY_HANDLE = re.compile("[@＠﹫]")
 _BLANK = re.compile(f"[{_BLANKS}]+")
+_GAP = re.compile(f"[{_BLANKS}{SEAM}]+")
 _BLANK_IN_WORD = re.compile(rf"\w[{_BLANKS}]++\w")
 _SEAM_IN_WORD = re.compile(rf"\w{SEAM}++\w")
 _ADDRESS_AND_NEXT = re.compile(r"((?:https?://|www\.)[!-~]*+)([^\s!-~])?", re.IGNORECASE)
@@ -76,7 +77,7 @@ def _render(text: str, links: list[Address], views: list[str]) -> str:
         text = unescape(text)
     rendered = render_emphasis(text)
     if _SEAM_IN_WORD.search(rendered):
-        views.append(_BLANK.sub(" ", text.replace(SEAM, " ")))
+        views.append(_GAP.sub(" ", text))
     rendered = rendered.replace(SEAM, "")
     # A blank letter is drawn as a gap by most fonts, and as nothing by some.
     if _BLANK_IN_WORD.search(rendered):
