@@ -1,6 +1,7 @@
 """Finds web addresses in text, and the words that an address spells. Nothing here opens one."""
 
 import re
+from itertools import filterfalse
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -46,8 +47,8 @@ class Address(NamedTuple):
 def find_addresses(text: str) -> list[Address]:
     """Returns the addresses written in a text, with or without `https://`, and those that they forward to."""
     found: list[Address] = []
-    for word in text.split():
-        if not word.isascii() and not word.isalpha():
+    for word in filterfalse(str.isalpha, text.split()):
+        if not word.isascii():
             word = plain_characters(word)
         if "://" in word:
             for match in _WITH_SCHEME.finditer(word):
@@ -72,12 +73,12 @@ def parse_target(url: str, *, shown: str | None = None, hidden: bool = False) ->
     return [address._replace(shown=shown, hidden=hidden), *map(_address, forwarded)]
 
 
-def address_words(address: Address, *, with_host: bool = True) -> list[str]:
+def address_words(address: Address) -> list[str]:
     """Returns the lower-case words of an address, in order."""
     rest = address.rest
     if "=" in rest:
         rest = _QUERY_NAME.sub(" ", rest)
-    host = address.host if with_host else ""
+    host = address.host
     if host[-3:-2] == ".":  # a country's suffix
         host = host[:-3]
     return words_in(f"{address.user} {host} {unquote(rest)}")

@@ -14,7 +14,7 @@ _HANDLE = re.compile(r"(?<![a-zA-Z0-9@$/])@[!&]?(\w[\w\u0900-\u0dff]*+(?:[.@-][\
 _REDDIT_HANDLE = re.compile(r"(?<![\w/])/?u/([\w-]++)")
 _LINK = re.compile(r"https?://\S++")
 _WORD = re.compile(r"[\u3040-\u30ff\u4e00-\u9fff]{1,2}|[^\W\d_]{2,}")
-# In a language without a word list, this many plain handles in a row may be a sentence.
+# In a language without a word list, two plain handles in a row may be a sentence.
 _RUN = re.compile(r"(?:(?<!\S)@(?:[A-Z]?[a-z]++|[A-Z]++)[,.!?]*+(?:\s++|$)){2}")
 _WORDS_IN_PHRASE = 3
 
@@ -52,6 +52,7 @@ def spell_out(text: str, people: Container[str] = ()) -> Spelt | None:
         words = words_in(name.removesuffix(".social"))
         is_prose = (
             len(words) >= _WORDS_IN_PHRASE
+            or (len(words) > 1 and "_" in name)
             or not name.isascii()
             or (in_a_row and name.isalpha())
             or ranks().keys() >= set(words)

@@ -1,5 +1,6 @@
 """Host names: their one spelling, the site that each belongs to, and the sites that most people know."""
 
+import re
 import tomllib
 import unicodedata
 from collections.abc import Container
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 LONGEST_HOST = 253
 # Set aside for examples and tests, and so not in the public suffix list. They count like any other suffix.
 _RESERVED_SUFFIXES = ("example", "test", "invalid")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
 class KnownSites(NamedTuple):
@@ -57,7 +59,7 @@ def canonical(host: str) -> str:
 
 def plain_characters(text: str) -> str:
     """Returns the text with wide and styled characters made plain, and without the invisible ones."""
-    return "".join(map(_plain_character, text))
+    return _NOT_ASCII.sub(lambda character: _plain_character(character[0]), text)
 
 
 def listed_as(host: str, domains: Container[str]) -> str | None:

@@ -78,7 +78,8 @@ class _Page:
                 self._write(tag[0])
                 return
             self._unseen.append(tag[0])
-        values, bare = {}, []
+        values: dict[str, str] = {}
+        bare = []
         for key, *quoted in _ATTRIBUTE.findall(tag["attributes"]):
             key, value = key.lower(), "".join(quoted)
             values.setdefault(key, value)

@@ -16,6 +16,7 @@ DECEPTIVE = "deceptive_link"
 # One word is a name, and says too little. On a known site, two are still only the name of a page.
 _WORDS_NEEDED = 2
 _WORDS_NEEDED_ON_KNOWN_SITE = 3
+_LONGEST_ID = 11  # what follows the host of a shortened link
 # A known site's address names its subject. It counts only where it was written to attack someone.
 _ATTACKS = frozenset({"hate", "abuse", "violent_speech"})
 # Further addresses are read together, which bounds the models' work for one post.
@@ -49,11 +50,9 @@ class LinkJudge:
                     faults[at].append(_blocked(listed))
                 elif not listed and self._finds_spam:
                     faults[at] += self._deceptions(link)
-                is_known = bool(listed or listed_as(link.host, self._known))
-                words = address_words(link)
-                own_words = len(words) - is_known  # less the site's name
-                if own_words >= (_WORDS_NEEDED_ON_KNOWN_SITE if is_known else _WORDS_NEEDED):
-                    phrases[" ".join(_without_site(link, words) if is_known else words), is_known] = None
+                known = listed or listed_as(link.host, self._known)
+                if phrase := _phrase(link, known):
+                    phrases[phrase, bool(known)] = None
             to_read += [(at, *phrase) for phrase in _bounded(list(phrases))]
         judged = self._fragments.judge(text for _, text, _ in to_read)
         for at, text, is_known in to_read:
@@ -103,8 +102,16 @@ def _blocked(domain: str | None) -> Fault:
     return Fault("spam", 1.0, "blocked_domain", f"Links to {domain}, which is blocked here.", hides=True)
 
 
-def _without_site(link: Address, words: list[str]) -> list[str]:
-    return address_words(link, with_host=False) if link.rest else words
+def _phrase(link: Address, known_site: str | None) -> str | None:
+    """The words of an address, less the name of a site that is known, if there are enough to judge."""
+    if known_site is None:
+        words = address_words(link)
+        return " ".join(words) if len(words) >= _WORDS_NEEDED else None
+    subdomain = link.host.removesuffix(known_site)
+    if len(link.user) + len(subdomain) + len(link.rest) <= _LONGEST_ID:
+        return None
+    words = address_words(link._replace(host=subdomain))
+    return " ".join(words) if len(words) >= _WORDS_NEEDED_ON_KNOWN_SITE else None
 
 
 def _in_address(fault: Fault) -> Fault:

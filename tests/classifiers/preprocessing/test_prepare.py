@@ -154,6 +154,7 @@ def test_the_words_of_an_address(address, words):
         ("@see_you_soon", "see you soon"),
         ("I will @find you", "I will find you"),
         ("@nos @vemos @luego", "nos vemos luego"),
+        ("@hasta_luego", "hasta luego"),
         ("@ann我们明天见", "ann我们明天见"),
         ("＠SeeYouSoon", "see you soon"),
         ("@xq7z_991 hello", None),
