@@ -58,7 +58,7 @@ def default_plans(services: Services) -> list[Plan]:
         Plan("media", [media], lambda c: c.post.all_media),
         Plan("text", [ReadText(models, policy)], lambda c: c.post.has_content, after=["media"]),
         Plan("ptos", [categories, FindPolicies(models)], _was_read, after=read),
-        Plan("warnings", [HeedWarnings()], lambda c: c.post.sensitive or c.post.content_labels),
+        Plan("content_warnings", [HeedWarnings()], lambda c: c.post.sensitive or c.post.content_labels),
     ]
     surroundings = _surroundings(services, judge_other_languages=any_language)
     review, confirm = _language_model_tasks(services)
@@ -101,9 +101,9 @@ def _surroundings(services: Services, *, judge_other_languages: bool) -> list[Pl
     links, floods = LinkJudge(fragments, policy), FindFloods(policy)
     author = JudgeAuthor(fragments, links, policy, judge_other_languages=judge_other_languages)
     return [
-        Plan("links", [JudgeLinks(links)], lambda c: (c.links or c.recognised_links) and c.readings, after),
-        Plan("author", [author], _has_profile, after),
-        Plan("mentions", [floods], lambda c: floods.may_flood(c) and c.readings, after=["links"]),
+        Plan("link_addresses", [JudgeLinks(links)], _has_links, after),
+        Plan("author_profile", [author], _has_profile, after),
+        Plan("mention_floods", [floods], floods.may_flood, after=["link_addresses"]),
     ]
 
 
@@ -119,6 +119,10 @@ def _language_model_tasks(services: Services) -> tuple[list[Task], list[Task]]:
 
 def _was_read(context: TaskContext) -> object:
     return context.readings
+
+
+def _has_links(context: TaskContext) -> object:
+    return (context.links or context.recognised_links) and context.readings
 
 
 def _has_profile(context: TaskContext) -> object:

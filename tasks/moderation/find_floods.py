@@ -19,7 +19,8 @@ class FindFloods(TaskWithPost):
     def may_flood(self, context: TaskContext) -> bool:
         """A quick test that rules out nearly every post."""
         text = context.post.text or ""
-        return self._finds_spam and text.count("@") + text.count("u/") >= self._fewest
+        has_many = text.count("@") + text.count("u/") >= self._fewest
+        return has_many and self._finds_spam and bool(context.readings)
 
     def run_one(self, context: TaskContext) -> None:
         rules = self._rules

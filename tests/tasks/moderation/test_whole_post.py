@@ -227,6 +227,11 @@ async def test_cards_too_long_to_read_are_never_safe(alone):
     assert ("unread_text" in context.cautions, verdict_of(context.labels)) == (True, "medium_risk")
 
 
+def test_the_plan_name_in_the_manuals_example_stays_free_for_users(models):
+    services = Services(settings=Settings(), policy=load_policy(), models=models, store=None)
+    assert "links" not in {plan.name for plan in default_plans(services)}
+
+
 def test_the_command_reports_the_source_and_the_language():
     (judged,) = annotations(
         grox("run", "-", "--json", stdin=lines({"id": 1, "text": CLEAN, "title": THREAT}))
