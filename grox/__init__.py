@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from grox.blending import Ad, Feed, FeedItem, ScoredPost, blend
     from grox.client import AsyncClient, Client
     from grox.errors import ConfigError, GroxError, InputError, ServerError, Unavailable
+    from grox.events import Event
+    from grox.feed_wire import FeedPage
     from grox.hydrator import Candidate, Hydrated, Hydrator
     from grox.label_cache import CachePolicy
     from grox.labels import Verdict
@@ -17,8 +19,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Ad", "Annotation", "AsyncClient", "CachePolicy", "Candidate", "Client", "ConfigError", "Deletion",
-    "Feed", "FeedItem", "GroxError", "Hydrated", "Hydrator", "InputError", "Post", "ScoredPost",
-    "ServerError", "Topic", "Unavailable", "Verdict", "Viewer", "blend",
+    "Event", "Feed", "FeedItem", "FeedPage", "GroxError", "Hydrated", "Hydrator", "InputError", "Post",
+    "ScoredPost", "ServerError", "Topic", "Unavailable", "Verdict", "Viewer", "blend",
 ]  # fmt: skip
 
 _HOMES = {
@@ -26,6 +28,8 @@ _HOMES = {
     "blending": ("Ad", "Feed", "FeedItem", "ScoredPost", "blend"),
     "client": ("AsyncClient", "Client"),
     "errors": ("ConfigError", "GroxError", "InputError", "ServerError", "Unavailable"),
+    "events": ("Event",),
+    "feed_wire": ("FeedPage",),
     "hydrator": ("Candidate", "Hydrated", "Hydrator"),
     "label_cache": ("CachePolicy",),
     "labels": ("Verdict",),

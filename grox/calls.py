@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from datetime import datetime
 from typing import Any, Generic, TypeVar
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import httpx
 import orjson
@@ -13,6 +14,8 @@ from grox import wire
 from grox.annotation import Annotation, Category
 from grox.blending import Ad, Dropped, Feed, FeedItem, ScoredPost
 from grox.errors import InputError, ServerError
+from grox.events import Event
+from grox.feed_wire import FeedPage
 from grox.hydrator import Candidate, Hydrated
 from grox.labels import Verdict
 from grox.post import Record
@@ -33,8 +36,10 @@ class Call(Generic[T]):
     optional: bool = False
 
     def content(self) -> bytes | None:
+        if self.body is None or isinstance(self.body, bytes):
+            return self.body
         try:
-            return None if self.body is None else orjson.dumps(self.body, default=_plain)
+            return orjson.dumps(self.body, default=_plain)
         except TypeError as error:
             raise InputError(f"The request cannot be written as JSON: {error}.") from None
 
@@ -65,19 +70,19 @@ def judge(posts: Iterable[Record | Mapping[str, Any]]) -> Call[list[Annotation]]
 
 
 def get(post_id: str) -> Call[Annotation | None]:
-    return Call("GET", _path("posts", post_id), lambda a: a and Annotation.model_validate(a), optional=True)
+    return Call("GET", id_path("posts", post_id), lambda a: a and Annotation.model_validate(a), optional=True)
 
 
 def delete(post_id: str) -> Call[Annotation]:
-    return Call("DELETE", _path("posts", post_id), Annotation.model_validate)
+    return Call("DELETE", id_path("posts", post_id), Annotation.model_validate)
 
 
 def embedding(post_id: str) -> Call[list[float] | None]:
-    return Call("GET", _path("embeddings", post_id), lambda a: a and a["embedding"], optional=True)
+    return Call("GET", id_path("embeddings", post_id), lambda a: a and a["embedding"], optional=True)
 
 
 def replies(root_id: str, offset: int, limit: int) -> Call[list[wire.RankedReply]]:
-    path = f"{_path('threads', root_id)}/replies?offset={offset:d}&limit={limit:d}"
+    path = f"{id_path('threads', root_id)}/replies?offset={offset:d}&limit={limit:d}"
     return Call("GET", path, lambda a: wire.Replies.model_validate(a).replies)
 
 
@@ -100,20 +105,29 @@ def blend(posts: Iterable[ScoredPost], ads: Iterable[Ad], blender: str, result_s
     return Call("POST", "/v1/blend", read, body)
 
 
-def override(
-    post_id: str, verdict: Verdict, category: Category | None, by: str, reason: str
+def decision(
+    verdict: Verdict | None, category: Category | None, by: str | None, reason: str, remove: bool
+) -> dict[str, Any]:
+    """A decision's fields. Those not given are left out, so an older server accepts the rest."""
+    fields = {"verdict": verdict, "category": category, "by": by, "reason": reason, "remove": remove or None}
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def override(post_id: str, decided: Mapping[str, Any], if_revision: int | None) -> Call[Annotation]:
+    body = decided if if_revision is None else {**decided, "if_revision": if_revision}
+    return Call("PUT", id_path("overrides", post_id), Annotation.model_validate, body)
+
+
+def undo_override(
+    post_id: str, by: str | None, reason: str | None, if_revision: int | None
 ) -> Call[Annotation]:
-    body = {"verdict": verdict, "category": category, "by": by, "reason": reason}
-    return Call("PUT", _path("overrides", post_id), Annotation.model_validate, body)
-
-
-def undo_override(post_id: str) -> Call[Annotation]:
-    return Call("DELETE", _path("overrides", post_id), Annotation.model_validate)
+    path = with_query(id_path("overrides", post_id), by=by, reason=reason, if_revision=if_revision)
+    return Call("DELETE", path, Annotation.model_validate)
 
 
 def set_labels(post_id: str, labels: Sequence[str], source: str) -> Call[Annotation]:
     body = {"source": source, "labels": labels}
-    return Call("PUT", _path("labels", post_id), Annotation.model_validate, body)
+    return Call("PUT", id_path("labels", post_id), Annotation.model_validate, body)
 
 
 def topics(method: str, replacement: Iterable[Topic] | None = None) -> Call[list[Topic]]:
@@ -121,7 +135,25 @@ def topics(method: str, replacement: Iterable[Topic] | None = None) -> Call[list
     return Call(method, "/v1/topics", lambda a: wire.TopicList.model_validate(a).topics, body)
 
 
-def _path(resource: str, post_id: str) -> str:
+def feed(viewer: str | Mapping[str, Any], at: datetime | str | None, **request: object) -> Call[FeedPage]:
+    body = {"viewer": {"id": viewer} if isinstance(viewer, str | int) else viewer, "at": at, **request}
+    return Call("POST", "/v1/feed", FeedPage.model_validate, body)
+
+
+def events(happened: Iterable[Event | Mapping[str, Any]]) -> Call[int]:
+    return Call("POST", "/v1/events", lambda a: int(a["accepted"]), {"events": list(happened)})
+
+
+def with_query(path: str, **parameters: str | int | None) -> str:
+    """`path` with those of the parameters that are not None."""
+    query = urlencode(
+        {name: value for name, value in parameters.items() if value is not None}, errors="replace"
+    )
+    return f"{path}?{query}" if query else path
+
+
+def id_path(resource: str, post_id: str) -> str:
+    """The path of one post, author or key."""
     if post_id == "":
         raise InputError("An id cannot be empty.")
     # Ids may be URIs, and an id of dots alone would be taken for a step up the path.

@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any, Self
 
 import httpx
@@ -12,7 +13,10 @@ from grox.annotation import Annotation, Category
 from grox.blending import Ad, Feed, ScoredPost
 from grox.calls import Call, T
 from grox.connection import address_of
+from grox.desk_client import AsyncDeskMethods, DeskMethods
 from grox.errors import ConfigError, Unavailable
+from grox.events import Event
+from grox.feed_wire import FeedPage
 from grox.hydrator import Candidate, Hydrated
 from grox.labels import Verdict
 from grox.post import Record
@@ -43,7 +47,7 @@ def _unreachable(url: httpx.URL, error: httpx.RequestError) -> Unavailable:
     return Unavailable(f"Grox at {address_of(str(url))} does not answer ({type(error).__name__}).")
 
 
-class Client:
+class Client(DeskMethods):
     """A refusal raises ServerError, and silence Unavailable. A busy server is asked `retries` more times."""
 
     def __init__(
@@ -92,12 +96,53 @@ class Client:
         return self._send(calls.blend(posts, ads, blender, result_size))
 
     def override(
-        self, post_id: str, verdict: Verdict, *, by: str, reason: str, category: Category | None = None
+        self,
+        post_id: str,
+        verdict: Verdict | None = None,
+        *,
+        reason: str,
+        by: str | None = None,
+        category: Category | None = None,
+        remove: bool = False,
+        if_revision: int | None = None,
     ) -> Annotation:
-        return self._send(calls.override(post_id, verdict, category, by, reason))
+        """Give a post a verdict, or `remove` it. With `if_revision`, a post that has changed gives 409."""
+        return self._send(
+            calls.override(post_id, calls.decision(verdict, category, by, reason, remove), if_revision)
+        )
 
-    def undo_override(self, post_id: str) -> Annotation:
-        return self._send(calls.undo_override(post_id))
+    def undo_override(
+        self,
+        post_id: str,
+        *,
+        by: str | None = None,
+        reason: str | None = None,
+        if_revision: int | None = None,
+    ) -> Annotation:
+        """With `by`, or with a named key, only that moderator's own decision is undone."""
+        return self._send(calls.undo_override(post_id, by, reason, if_revision))
+
+    def feed(
+        self,
+        viewer: str | Mapping[str, Any],
+        *,
+        size: int = 35,
+        in_network_only: bool = False,
+        topics: Iterable[str] = (),
+        seen_ids: Iterable[str] = (),
+        ads: Iterable[Ad] = (),
+        blender: str = "safe_gap",
+        at: datetime | str | None = None,
+        record: bool = True,
+    ) -> FeedPage:
+        """A page of the For You feed, for a viewer's id or their `FeedViewer` fields."""
+        lists = {"topics": list(topics), "seen_ids": list(seen_ids), "ads": list(ads)}
+        choices = {"size": size, "in_network_only": in_network_only, "blender": blender, "record": record}
+        return self._send(calls.feed(viewer, at, **lists, **choices))
+
+    def events(self, events: Iterable[Event | Mapping[str, Any]]) -> int:
+        """Store likes, follows and the like, and return how many. An unreadable one raises; the rest are stored."""
+        return self._send(calls.events(events))
 
     def set_labels(self, post_id: str, labels: Sequence[str], *, source: str) -> Annotation:
         """Replace what `source` says of the post."""
@@ -122,8 +167,18 @@ class Client:
             retries -= 1
             time.sleep(pause)
 
+    def _download(self, path: str) -> Iterator[bytes]:
+        try:
+            with self._http.stream("GET", path) as response:
+                if not response.is_success:
+                    response.read()
+                    Call("GET", path, bool).result(response)
+                yield from response.iter_bytes()
+        except httpx.RequestError as error:
+            raise _unreachable(self._http.base_url, error) from error
 
-class AsyncClient:
+
+class AsyncClient(AsyncDeskMethods):
     """`Client`, with every call a coroutine."""
 
     def __init__(
@@ -167,12 +222,49 @@ class AsyncClient:
         return await self._send(calls.blend(posts, ads, blender, result_size))
 
     async def override(
-        self, post_id: str, verdict: Verdict, *, by: str, reason: str, category: Category | None = None
+        self,
+        post_id: str,
+        verdict: Verdict | None = None,
+        *,
+        reason: str,
+        by: str | None = None,
+        category: Category | None = None,
+        remove: bool = False,
+        if_revision: int | None = None,
     ) -> Annotation:
-        return await self._send(calls.override(post_id, verdict, category, by, reason))
+        return await self._send(
+            calls.override(post_id, calls.decision(verdict, category, by, reason, remove), if_revision)
+        )
 
-    async def undo_override(self, post_id: str) -> Annotation:
-        return await self._send(calls.undo_override(post_id))
+    async def undo_override(
+        self,
+        post_id: str,
+        *,
+        by: str | None = None,
+        reason: str | None = None,
+        if_revision: int | None = None,
+    ) -> Annotation:
+        return await self._send(calls.undo_override(post_id, by, reason, if_revision))
+
+    async def feed(
+        self,
+        viewer: str | Mapping[str, Any],
+        *,
+        size: int = 35,
+        in_network_only: bool = False,
+        topics: Iterable[str] = (),
+        seen_ids: Iterable[str] = (),
+        ads: Iterable[Ad] = (),
+        blender: str = "safe_gap",
+        at: datetime | str | None = None,
+        record: bool = True,
+    ) -> FeedPage:
+        lists = {"topics": list(topics), "seen_ids": list(seen_ids), "ads": list(ads)}
+        choices = {"size": size, "in_network_only": in_network_only, "blender": blender, "record": record}
+        return await self._send(calls.feed(viewer, at, **lists, **choices))
+
+    async def events(self, events: Iterable[Event | Mapping[str, Any]]) -> int:
+        return await self._send(calls.events(events))
 
     async def set_labels(self, post_id: str, labels: Sequence[str], *, source: str) -> Annotation:
         return await self._send(calls.set_labels(post_id, labels, source))
@@ -194,3 +286,14 @@ class AsyncClient:
                 return call.result(response)
             retries -= 1
             await asyncio.sleep(pause)
+
+    async def _download(self, path: str) -> AsyncIterator[bytes]:
+        try:
+            async with self._http.stream("GET", path) as response:
+                if not response.is_success:
+                    await response.aread()
+                    Call("GET", path, bool).result(response)
+                async for piece in response.aiter_bytes():
+                    yield piece
+        except httpx.RequestError as error:
+            raise _unreachable(self._http.base_url, error) from error

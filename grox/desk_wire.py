@@ -126,6 +126,7 @@ class AuditEntry(BaseModel):
     reason: str | None
     post: str | None = None
     author: str | None = None
+    verdict: Verdict | None = None
     category: Category | None = None
 
 
@@ -225,12 +226,12 @@ class Preview(BaseModel):
 
 
 class RejudgeRequest(Strict):
-    """One step through the stored posts. Start with no `cursor`, and go on with the one answered."""
+    """One step through the stored posts. It goes on from the last step, unless `restart` is true."""
 
     model_config = example(dry_run=True)
 
-    cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,4}-[0-9]{1,19}$")
     dry_run: bool = False
+    restart: bool = False
 
 
 class Judged(BaseModel):
@@ -250,18 +251,19 @@ class Change(BaseModel):
 
 
 class RejudgeStep(BaseModel):
-    """`cursor` is null after the last step. `failed` names the posts that could not be judged."""
+    """`changes` and `failed` are this step's. The run is over when `done` equals `total`."""
 
-    cursor: str | None
-    posts: int
+    done: int
+    total: int
     changes: list[Change]
     failed: list[str]
 
 
 class Imported(BaseModel):
-    """`done` says that the part held the backup's last line."""
+    """`expired` counts the records whose time had run out. `done` says that the backup's end was reached."""
 
     records: int
+    expired: int
     done: bool
 
 

@@ -10,6 +10,7 @@ import orjson
 
 from grox.annotation import Category
 from grox.desk_wire import Action, AuditEntry
+from grox.labels import Verdict
 from stores.connection import Connection
 
 MAX_ENTRIES = 1_000_000
@@ -55,6 +56,7 @@ class Act(NamedTuple):
     reason: str | None
     post: str | None = None
     author: str | None = None
+    verdict: Verdict | None = None
     category: Category | None = None
 
 

@@ -24,7 +24,7 @@ from stores.moderation.audit import Audit
 from stores.moderation.cases import Case, Cases
 from stores.moderation.named_keys import NamedKeys
 from stores.moderation.post_index import PostIndex, lifetime_of
-from stores.moderation.review_queues import Move, ReviewQueues
+from stores.moderation.review_queues import Move, ReviewQueues, Row
 from stores.moderation.standing import Standing
 from stores.moderation.webhook_outbox import WebhookOutbox
 
@@ -57,6 +57,8 @@ class _News:
     # The post's findings may be new, and are announced unless its case says that they were.
     judged: bool = False
     opened_at: float | None = None
+    # The campaign whose row lists the post. The case of a post that has expired is gone, and cannot say.
+    row_of: str | None = None
 
 
 class Desk:
@@ -125,6 +127,20 @@ class Desk:
         while times := await self.queues.unranked():
             await self._refresh({key: _News(opened_at=at) for key, at in times.items()})
 
+    async def replace_rows(self, rows: Sequence[Row]) -> None:
+        """Put the posts of rows that are in the wrong place where they now belong, if anywhere."""
+        await self._refresh({row.post_id: _News(row_of=row.campaign) for row in rows})
+
+    async def drop_expired_rows(self) -> None:
+        """Take the posts that have expired out of the queues, so that their sizes are right."""
+        expired = []
+        async for rows in self.queues.waiting():
+            stored = await self._connection.each(
+                "has_key", (), [(POST_PREFIX + row.post_id, ()) for row in rows]
+            )
+            expired += [row for row, exists in zip(rows, stored, strict=True) if not exists]
+        await self.replace_rows(expired)
+
     async def _settle_bans(self, writes: Sequence[Stored]) -> list[str]:
         """Apply a ban that was made or lifted during a write, and so missed it. Returns the posts it changed."""
         statuses = await self._standing.of(write.author for write in writes)
@@ -154,7 +170,7 @@ class Desk:
         announced: list[tuple[str, bytes]] = []
         moves, kept, gone, reindexed = [], [], [], []
         for key, stored, case, lifetime in zip(ids, posts, cases, lifetimes, strict=True):
-            former_campaign = case.campaign
+            former_campaign = news[key].row_of or case.campaign
             if stored and (stored.post or stored.deleted):
                 announced += _announce(stored, records[key].labels, case, news[key], now)
             if stored and stored.post:
@@ -218,7 +234,7 @@ def _update(case: Case, stored: StoredPost, news: _News, now: float) -> None:
     case.opened_at = case.opened_at or news.opened_at or now
     case.author = (stored.post.author_key if stored.post else None) or ""
     case.decided = bool(stored.override)
-    case.campaign = stored.campaign or news.campaign or case.campaign
+    case.campaign = stored.campaign or news.campaign or ""
     if news.review is not None:
         # A violation is in the store for anyone to read, while a doubt is known only from here.
         case.doubtful = news.review and not stored.violations

@@ -74,6 +74,13 @@ class PostIndex:
         if ids:
             await self._connection.one("ZREM", _BY_AUTHOR + author, *ids)
 
+    async def forget(self, author: str) -> None:
+        """Drop from the author's index every id that is no longer a post of theirs."""
+        members = [key.decode() for key in await self._connection.one("ZRANGE", _BY_AUTHOR + author, 0, -1)]
+        for start in range(0, len(members), _PAGE):
+            page = members[start : start + _PAGE]
+            await self.remove(author, list(set(page) - set(await self.owned(author, page))))
+
     async def count(self, author: str) -> int:
         """How many posts the author's index holds."""
         count: int = await self._connection.one("ZCOUNT", _BY_AUTHOR + author, time.time(), "+inf")
@@ -129,14 +136,15 @@ class PostIndex:
 
     async def sweep(self, author: str | None = None) -> None:
         """Walk the whole store, and index the posts of `author`, or of everyone."""
-        async for page in self._walk(author):
+        async for page in self.walk(author):
             now = time.time()
             await self.add([(post.author, post.id, post.lifetime) for post in page if post.author], now)
             # How long a post has left tells when it came. One that never expires counts as the oldest.
             ages = [(self._retention - p.lifetime if p.lifetime else now, p.id) for p in page if p.judged]
             await self.add_recent([(now - max(age, 0), post_id) for age, post_id in ages])
 
-    async def _walk(self, author: str | None) -> AsyncIterator[list[Swept]]:
+    async def walk(self, author: str | None = None) -> AsyncIterator[list[Swept]]:
+        """Pages of the stored posts of `author`, or of everyone, found with no index. A post may come twice."""
         cursor = None
         while cursor != "":
             cursor, found = await self._connection.scan(POST_PREFIX + "*", cursor or "")

@@ -64,14 +64,17 @@ def grounds(stored: StoredPost | None, case: Case) -> Grounds:
     )
 
 
+def gravity(violation: Violation) -> tuple[int, float]:
+    """Orders violations: by the harm of their kind, and then by their score."""
+    return _URGENT if violation.policy == "blocked_image" else _RANK[violation.category], violation.score
+
+
 def place(stored: StoredPost | None, case: Case) -> Place | None:
     """None for a post that waits nowhere."""
     if not (stored and (found := grounds(stored, case))):
         return None
     queues = {ALL, *(violation.category for violation in found.violations)}
-    ranks = [
-        (_URGENT if v.policy == "blocked_image" else _RANK[v.category], v.score) for v in found.violations
-    ]
+    ranks = list(map(gravity, found.violations))
     if found.reported or found.appealed or found.labelled:
         queues.add(REPORTED)
         ranks.append((_REPORTED, (case.reports + case.appeals) / 10))

@@ -100,7 +100,7 @@ class Results:
         ).items():
             for name in (f"verdict:{verdict}", f"tier:{tier}", *(f"category:{c}" for c in categories)):
                 counts[name] += count
-        await self._store.activity.record(counts=counts, latest=[o.id for o in new], review={}, now=now)
+        await self._store.activity.record(counts=counts, latest=[o.id for o in new], now=now)
 
     async def _forget(self, deleted: Sequence[Row], reopened: Sequence[str]) -> None:
         if not (deleted or reopened):

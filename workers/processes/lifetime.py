@@ -3,6 +3,7 @@
 import asyncio
 import signal
 from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
 from typing import TypeVar
 
 import uvloop
@@ -15,12 +16,20 @@ _T = TypeVar("_T")
 
 
 def with_store(settings: Settings, work: Callable[[Store], Awaitable[_T]], *, check: bool = True) -> _T:
-    """Run `work` to its end. With `check`, an unreachable Redis is reported before any work is done."""
+    """Run `work` to its end. With `check`, an unreachable Redis is reported before any work is done.
+
+    If a webhook's address is set, events are sent meanwhile.
+    """
 
     async def main() -> _T:
-        async with Store(settings) as store:
+        async with Store(settings) as store, AsyncExitStack() as stack:
             if check:
                 await store.check()
+            if settings.webhook_url:
+                # Imported here, since an HTTP client would slow the start of every command.
+                from workers.webhooks import sending
+
+                await stack.enter_async_context(sending(settings, store))
             return await work(store)
 
     with embedded_server(settings):

@@ -13,7 +13,7 @@ from workers.server.backend import Backend
 from workers.server.compat import moderations, perspective
 from workers.server.guard import HEALTH, RequestGuard
 from workers.server.refusals import refuse
-from workers.server.routes import console, feeds, labels, posts, site
+from workers.server.routes import admin, authors, console, feeds, labels, posts, review, site
 
 
 class _Api(FastAPI):
@@ -41,7 +41,7 @@ def create_app(backend: Backend) -> ASGIApp:
         ),
     )
     api.state.backend = backend
-    for part in (feeds, posts, moderations, perspective, labels, console, site):
+    for part in (feeds, posts, moderations, perspective, labels, review, authors, admin, console, site):
         # `include_router` would leave tens of milliseconds of work to the first request.
         api.router.routes += part.router.routes
     return RequestGuard(api, keys=backend.keys, host=backend.settings.host)

@@ -18,6 +18,7 @@ from workers.server.disconnects import while_connected
 from workers.server.explainer import Explainer
 from workers.server.keys import Keys
 from workers.server.refusals import Refusal
+from workers.server.upkeep import upkeep
 
 # The screen cannot clear the first, and the second wakes the language detector.
 _WARM_UP = ("You stupid idiot, I will find you and hurt you.", "Mañana abrimos la biblioteca más temprano.")
@@ -72,7 +73,7 @@ async def open_backend(settings: Settings, keys: Keys, store: Store) -> AsyncIte
     policy = load_policy(settings.policy)
     hydrator = Hydrator(settings.store_url, cluster=settings.redis_cluster)
     metrics = Metrics()
-    async with Dispatcher(settings, observe=metrics.observe) as dispatcher, hydrator:
+    async with Dispatcher(settings, observe=metrics.observe) as dispatcher, hydrator, upkeep(keys, store):
         await dispatcher.process([Post(id="warm-up", text=text) for text in _WARM_UP], keep=False)
         metrics.watch(dispatcher)
         yield Backend(

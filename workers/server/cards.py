@@ -1,43 +1,60 @@
-"""Posts as the console shows them, and the review queues without what no longer belongs there."""
+"""Posts as the console shows them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 
 from pydantic import BaseModel
 
-from grox.annotation import SCORES, Annotation
+from grox.annotation import DISTRESS, Annotation
+from grox.desk_wire import Campaign
 from grox.post import Author, PostRef
-from stores.moderation.activity import ALL
+from grox.visibility import Visibility, visibility_of
 from stores.store import Store
 
 _LISTED_CHARS = 400
-# Text is covered well before it counts as a violation: covering too much costs a keystroke.
-_MAY_OFFEND = 0.35
-_MOST_SWEEPS = 20
+# A text is covered when it more likely than not is one of these. Spam and offers of drugs offend nobody.
+_OFFENSIVE = frozenset(
+    {"hate_or_abuse", "violent_speech", "adult_content", "violent_media", "suicide_or_self_harm"}
+)
+_LIKELY = 0.6
 
 
 class Card(BaseModel):
-    """`covered` says that the text may offend, and is to be shown only when asked for."""
+    """`covered` says that the text is likely to offend, and is to be shown only when asked for.
+
+    `why` and `campaign` are set in a queue. `original` is the post that a bare repost shows.
+    """
 
     annotation: Annotation
     covered: bool
+    visibility: Visibility
+    title: str | None = None
     author: Author | None = None
     created_at: datetime | None = None
     media: list[str] = []
+    sensitive: bool = False
     is_reply: bool = False
     is_quote: bool = False
     is_repost: bool = False
+    original: "Card | None" = None
+    why: list[str] = []
+    campaign: Campaign | None = None
 
 
 def card(annotation: Annotation, post: PostRef | None) -> Card:
+    """`post` is None for one that is deleted, or of which only labels are known."""
+    visibility = visibility_of(tuple(annotation.labels), None, False, False)
     if post is None:
-        return Card(annotation=annotation, covered=False)
+        return Card(annotation=annotation, covered=False, visibility=visibility)
     return Card(
         annotation=annotation,
-        covered=_may_offend(annotation),
+        covered=_likely_to_offend(annotation),
+        visibility=visibility,
+        title=post.title,
         author=post.author,
         created_at=post.created_at,
         media=[item.type for item in post.media],
+        sensitive=post.sensitive,
         is_reply=bool(post.ancestors),
         is_quote=bool(post.quotes),
         is_repost=bool(post.reposts),
@@ -46,47 +63,44 @@ def card(annotation: Annotation, post: PostRef | None) -> Card:
 
 async def cards(store: Store, ids: Sequence[str], *, whole: bool = False) -> list[Card]:
     """The cards of those among `ids` that are known. Unless `whole`, long texts are cut for a list."""
+    found, posts = await _plain_cards(store, ids, whole)
+    reposted = {key: post.reposts for key, post in posts.items() if post.reposts and not post.text}
+    originals, _ = await _plain_cards(store, list(set(reposted.values())), whole)
+    by_id = {original.annotation.id: original for original in originals}
+    for shown in found:
+        shown.original = by_id.get(reposted.get(shown.annotation.id, ""))
+    return found
+
+
+async def _plain_cards(
+    store: Store, ids: Sequence[str], whole: bool
+) -> tuple[list[Card], dict[str, PostRef]]:
     posts = await store.posts.contents(ids)
-    known = [annotation for annotation in await store.annotations.get(ids) if annotation]
-    return [card(a if whole else _shortened(a), posts.get(a.id)) for a in known]
+    found = [card(a, posts.get(a.id)) for a in await store.annotations.get(ids) if a]
+    return found if whole else list(map(_shortened, found)), posts
 
 
-async def awaiting_review(store: Store, queue: str, *, limit: int) -> list[Card]:
-    """The newest posts in a queue. Those met that were deleted, decided or edited clean leave it."""
-    waiting: list[Card] = []
-    for _ in range(_MOST_SWEEPS):
-        ids = await store.activity.review_queue(queue, offset=0, limit=limit)
-        alive = {c.annotation.id: c for c in await cards(store, ids) if not c.annotation.deleted}
-        await store.activity.dismiss([key for key in ids if key not in alive])
-        for key in [key for key, c in alive.items() if c.annotation.override]:
-            await store.activity.settle(key)
-            del alive[key]
-        await store.activity.dismiss(
-            [k for k, c in alive.items() if not _belongs(c.annotation, queue)], [queue]
-        )
-        waiting = [c for c in alive.values() if _belongs(c.annotation, queue)]
-        if len(waiting) == len(ids):
-            break
-    return waiting
-
-
-def _belongs(annotation: Annotation, queue: str) -> bool:
-    categories = {violation.category for violation in annotation.violations}
-    return not categories if queue == "doubtful" else queue == ALL or queue in categories
-
-
-def _may_offend(annotation: Annotation) -> bool:
+def _likely_to_offend(annotation: Annotation) -> bool:
     if override := annotation.override:
-        return override.verdict != "safe" and override.category != "spam"
-    scores: Mapping[str, float] = annotation.scores
-    # A post with no scores was never read, so nothing is known of it.
-    return (
-        not scores
-        or any(violation.category != "spam" for violation in annotation.violations)
-        or any(scores.get(name, 0) >= _MAY_OFFEND for name in SCORES if name != "spam")
+        if override.verdict != "medium_risk":
+            return False
+        if override.category in _OFFENSIVE - {"suicide_or_self_harm"}:
+            return True
+    # A picture's fault is no reason to cover its caption: media always waits to be asked for.
+    return any(
+        found.category in _OFFENSIVE and found.score >= _LIKELY
+        for found in annotation.violations
+        if found.policy != DISTRESS and found.source != "image"
     )
 
 
-def _shortened(annotation: Annotation) -> Annotation:
-    text = annotation.text and annotation.text[:_LISTED_CHARS]
-    return annotation.model_copy(update={"text": text, "transcript": None, "image_text": None})
+def _shortened(shown: Card) -> Card:
+    text, author = shown.annotation.text, shown.author
+    cut = {"text": text and text[:_LISTED_CHARS], "transcript": None, "image_text": None}
+    shown.annotation = shown.annotation.model_copy(update=cut)
+    shown.title = shown.title and shown.title[:_LISTED_CHARS]
+    if author:
+        shown.author = author.model_copy(
+            update={"name": author.name and author.name[:_LISTED_CHARS], "bio": None}
+        )
+    return shown

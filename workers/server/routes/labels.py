@@ -1,52 +1,66 @@
 """Labels that are not Grox's own: moderators' overrides, and other sources'."""
 
-from datetime import UTC, datetime
+from typing import Annotated
 
 import orjson
-from fastapi import Response
+from fastapi import Query, Response
 
-from grox.annotation import Annotation, Override
-from grox.wire import LabelsRequest, OverrideList, OverrideRequest
-from tasks.moderation.decisions import labels_for, training_row
+from grox.annotation import Annotation
+from grox.desk_wire import BulkRequest, BulkResult, Undecided
+from grox.wire import LabelsRequest, OverrideList, OverrideRequest, Revision
+from tasks.moderation.decisions import training_row
+from workers.server import deciding
 from workers.server.refusals import Refusal
 from workers.server.routing import BackendDependency, Limit, Offset, PostId, new_router
+from workers.server.signature import UNNAMED, CallerDependency, SignedDependency, moderator
 
 router = new_router("labels")
 
 _JSON_LINES = "application/x-ndjson"
-_NOT_JUDGED = "This post was deleted or never judged, so it has no verdict to override."
 
 
 @router.put("/v1/overrides/{id:post_id}")
-async def set_override(id: PostId, body: OverrideRequest, backend: BackendDependency) -> Annotation:
-    """Replace a post's labels with a moderator's decision. It survives reclassification."""
-    before = await backend.annotation(id)
-    if body.if_text is not None and not before.deleted and body.if_text != (before.text or ""):
-        raise Refusal(409, "The post was edited after it was shown; read it again.")
-    override = Override(
-        verdict=body.verdict,
-        category=body.category,
-        labels=labels_for(body.verdict, body.category, before.violations, backend.policy),
-        by=body.by.strip(),
-        reason=body.reason.strip(),
-        at=datetime.now(UTC),
-    )
-    if not await backend.store.overrides.set(id, override):
-        raise Refusal(409, _NOT_JUDGED)
-    after = await backend.relabelled(id)
-    await backend.store.activity.settle(id)
-    return after
+async def set_override(
+    id: PostId, body: OverrideRequest, backend: BackendDependency, caller: CallerDependency
+) -> Annotation:
+    """Keep, limit or remove a post. The decision survives reclassification."""
+    shown = deciding.Shown(id, body.if_revision, body.if_text)
+    if refused := await deciding.decide(backend, [shown], body, moderator(caller, body.by)):
+        raise _refusal(refused[0])
+    return await backend.annotation(id)
+
+
+@router.post("/v1/overrides")
+async def set_overrides(
+    body: BulkRequest, backend: BackendDependency, caller: CallerDependency
+) -> BulkResult:
+    """One decision for many posts. A post that is refused costs the others nothing."""
+    posts = {post.id: deciding.Shown(post.id, post.if_revision) for post in body.posts}
+    refused = await deciding.decide(backend, list(posts.values()), body, moderator(caller, body.by))
+    for post in refused:
+        del posts[post.id]
+    decided = filter(None, await backend.store.annotations.get(list(posts)))
+    return BulkResult(annotations=list(decided), refused=refused)
 
 
 @router.delete("/v1/overrides/{id:post_id}")
-async def undo_override(id: PostId, backend: BackendDependency) -> Annotation:
-    """Give a post its other labels back, and its place in the review queue."""
-    await backend.annotation(id)
-    if not await backend.store.overrides.undo(id):
-        raise Refusal(409, _NOT_JUDGED)
-    after = await backend.relabelled(id)
-    await backend.store.activity.reopen(id)
-    return after
+async def undo_override(
+    id: PostId,
+    backend: BackendDependency,
+    signed: SignedDependency,
+    if_revision: Annotated[Revision | None, Query()] = None,
+) -> Annotation:
+    """Take a decision back. A named key, or a request with `by`, undoes only that moderator's own."""
+    [stored] = await backend.store.posts.get([id])
+    if stored is None:
+        raise Refusal(404, "No post has this id.", id=id)
+    name = signed.by or UNNAMED
+    refused = await deciding.undo(
+        backend, stored, by=signed.by, logged_as=name, reason=signed.reason, revision=if_revision
+    )
+    if refused:
+        raise _refusal(refused)
+    return await backend.annotation(id)
 
 
 @router.get("/v1/overrides")
@@ -68,7 +82,12 @@ async def export_overrides(backend: BackendDependency) -> Response:
 
 @router.put("/v1/labels/{id:post_id}")
 async def set_labels(id: PostId, body: LabelsRequest, backend: BackendDependency) -> Annotation:
-    """Replace what one source, such as user reports, says of a post. Its labels join Grox's own."""
-    if await backend.store.posts.set_labels(body.source, {id: body.labels}) != [True]:
+    """Replace what one source says of a post. Its labels join Grox's own, and queue the post for review."""
+    if (before := await backend.store.posts.label(body.source, id, body.labels)) is None:
         raise Refusal(409, "This post was deleted.")
+    await backend.store.desk.relabelled({id: before}, labelled=bool(body.labels))
     return await backend.relabelled(id)
+
+
+def _refusal(post: Undecided) -> Refusal:
+    return Refusal(post.code, post.message, id=post.id)
