@@ -7,10 +7,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from grox.connection import disk_trouble
 from grox.errors import ConfigError, StoreUnavailable
 from grox.settings import Settings
 from stores.embedded.parent_death import ending_with_parent
@@ -30,6 +31,11 @@ def embedded_server(settings: Settings) -> Iterator[None]:
     folder, address = settings.data_dir.expanduser().resolve() / "store", settings.embedded_socket
     for private in (folder, address.parent):
         _make_private(private)
+    log = folder / "server.log"
+    if address.parent.resolve() != folder:
+        # Clients know only the socket, and look beside it for the cause of a refused connection.
+        with suppress(FileExistsError):
+            (address.parent / log.name).symlink_to(log)
     with open(folder / "users.lock", "a") as users:
         supervisor = None
         with _locked(folder / "door.lock"):
@@ -38,7 +44,9 @@ def embedded_server(settings: Settings) -> Iterator[None]:
             # The server gives no sign but an answer when it has loaded its files.
             while not _answers(address):
                 if (supervisor and supervisor.poll() is not None) or time.monotonic() > deadline:
-                    raise StoreUnavailable(f"The embedded store did not start; see {folder / 'server.log'}.")
+                    raise StoreUnavailable(
+                        disk_trouble(log) or f"The embedded store did not start; see {log}."
+                    )
                 supervisor = supervisor or _start_supervisor(folder, address)
                 time.sleep(0.005)
         try:
@@ -101,8 +109,10 @@ def _start_supervisor(folder: Path, address: Path) -> subprocess.Popen[bytes] | 
         # A post is acknowledged once stored, so it must be on disk by then. A batch shares one sync.
         "appendfsync": "always",
         "save": "",
-        # A rewrite forks and takes a core, so it waits until there is something to gain.
+        # A rewrite takes a core, so it waits for something to gain or to erase; see supervisor.py.
         "auto-aof-rewrite-min-size": "512mb",
+        # The slow log would keep the start of deleted posts in memory.
+        "slowlog-log-slower-than": "-1",
         # Keeps a usual post's hash in the compact encoding.
         "hash-max-listpack-value": "2048",
     }
@@ -120,6 +130,7 @@ def _start_supervisor(folder: Path, address: Path) -> subprocess.Popen[bytes] | 
                     "-IS",
                     str(Path(__file__).with_name("supervisor.py")),
                     "users.lock",
+                    str(address),
                     *server,
                 ],
                 cwd=folder,
