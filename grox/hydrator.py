@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 from grox import changes, label_record
 from grox.connection import FAILURES, connect
 from grox.label_cache import CachePolicy, LabelCache
-from grox.label_record import UNSCORED, LabelRecord
+from grox.label_record import CHANGES_CHANNEL, UNSCORED, LabelRecord
 from grox.labels import Verdict
 from grox.resolution import gather, resolve
 from grox.settings import load_settings
@@ -70,14 +70,18 @@ class Hydrator:
         self._clock = clock
         self._fetches: set[_Fetch] = set()
         self._listener: asyncio.Task[None] | None = None
-        self._subscribed = asyncio.Event()
+        # Set once the first attempt to subscribe has ended, either way.
+        self._tried = asyncio.Event()
+        # Why changes go unheard; None while they are heard.
+        self._deaf: str | None = "not yet subscribed"
+        self._warned_of_deafness = False
         self._failing = False
 
     async def __aenter__(self) -> Self:
         self._listen()
         # The first subscription empties the cache, so it is better had before the first lookup.
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._subscribed.wait(), self._timeout)
+            await asyncio.wait_for(self._tried.wait(), self._timeout)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -87,7 +91,7 @@ class Hydrator:
         if self._listener:
             self._listener.cancel()
             await asyncio.wait([self._listener])
-            self._listener = None
+            self._listener, self._deaf = None, "not yet subscribed"
         await self._client.aclose()
 
     async def hydrate(
@@ -102,6 +106,13 @@ class Hydrator:
         failed: set[str] = set()
 
         async def lookup(wanted: list[str]) -> Mapping[str, LabelRecord]:
+            if self._deaf:
+                # Any cached record may have changed unheard. It serves only if Redis cannot be read either.
+                found = await self._fetch(wanted, asked, deadline)
+                if not found:
+                    found, missing = self._cache.get(wanted, self._clock())
+                    failed.update(missing)
+                return found
             found, missing = self._cache.get(wanted, self._clock())
             if missing:
                 fetched = await self._fetch(missing, asked, deadline)
@@ -139,6 +150,7 @@ class Hydrator:
         finally:
             self._fetches.discard(fetch)
         self._failing = False
+        self._warn_if_deaf()
         if not fetch.everything:
             now = self._clock()
             created = {str(c.id): _timestamp(c.created_at) for c in asked if c.created_at}
@@ -153,12 +165,27 @@ class Hydrator:
 
     def _listen(self) -> None:
         if self._listener is None:
-            self._listener = asyncio.create_task(changes.listen(self._url, self._on_change))
+            self._listener = asyncio.create_task(changes.listen(self._url, self._on_change, self._on_deaf))
+
+    def _on_deaf(self, cause: str) -> None:
+        self._deaf = cause
+        self._tried.set()
+
+    def _warn_if_deaf(self) -> None:
+        if self._deaf and self._tried.is_set() and not self._warned_of_deafness:
+            self._warned_of_deafness = True
+            log.warning(
+                "Cannot subscribe to %s (%s), so every lookup reads Redis; its user needs +subscribe &%s",
+                CHANGES_CHANNEL,
+                self._deaf,
+                CHANGES_CHANNEL,
+            )
 
     def _on_change(self, ids: list[str] | None) -> None:
         if ids is None:
             self._cache.clear()
-            self._subscribed.set()
+            self._deaf, self._warned_of_deafness = None, False
+            self._tried.set()
         else:
             self._cache.forget(ids)
         for fetch in self._fetches:
