@@ -4,14 +4,15 @@ Most texts are never seen again, so each costs only a few small claims. A group 
 """
 
 from collections.abc import Mapping, Sequence
+from hashlib import sha256
 
 import orjson
 
-from grox.label_record import FORMAT
 from stores.connection import Connection
 
-_BANDS = f"grox:band:{FORMAT}:"
-_GROUPS = f"grox:copies:{FORMAT}:"
+# These keys last only for a window, so a change to what they hold takes a new number and no migration.
+_BANDS = "grox:band:2:"
+_GROUPS = "grox:copies:2:"
 _GROUP_SIZE = 48
 
 Sighting = tuple[float, str]
@@ -21,17 +22,32 @@ class Copies:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    async def claim(self, claims: Sequence[tuple[str, bytes]], lifetime: int) -> list[bytes | None]:
-        """For each (band, claim) in order: the earlier claim that holds the band, else None."""
-        items = [(_BANDS + band, (claim,)) for band, claim in claims]
-        return [holder or None for holder in await self._connection.each("claim_band", (lifetime,), items)]
+    async def claim(
+        self, claims: Sequence[tuple[Sequence[str], bytes]], lifetime: int
+    ) -> dict[int, set[bytes]]:
+        """Give each (bands, claim) in order those of its bands that are free.
+
+        Returns the earlier claims that hold the others, by the place in `claims` of each that met any.
+        """
+        items = [(_BANDS + band, (claim,)) for bands, claim in claims for band in bands]
+        holders = await self._connection.each("claim_band", (lifetime,), items)
+        met: dict[int, set[bytes]] = {}
+        if any(holders):
+            places = (place for place, (bands, _) in enumerate(claims) for _ in bands)
+            for place, holder in zip(places, holders, strict=True):
+                if holder:
+                    met.setdefault(place, set()).add(holder)
+        return met
 
     async def join(
         self, groups: Mapping[str, Sequence[Sighting]], lifetime: int
     ) -> dict[str, list[Sighting]]:
         """Add each (time, member) to its group, and return those groups' recent members."""
         items = [
-            (_GROUPS + name, (orjson.dumps([part for sighting in added for part in sighting]),))
+            (
+                _GROUPS + sha256(name.encode()).hexdigest()[:32],
+                (orjson.dumps([part for at, member in added for part in (f"{at:.3f}", member)]),),
+            )
             for name, added in groups.items()
         ]
         replies = await self._connection.each("add_copies", (lifetime, _GROUP_SIZE), items)

@@ -104,6 +104,15 @@ class Posts:
         """Drop the posts for their author's ban, whatever else is decided; or lift that."""
         return await self._change("set_banned", (int(banned),), [(POST_PREFIX + key, ()) for key in ids])
 
+    async def drop_copies(self, ids: Sequence[str]) -> LabelsBefore:
+        """Erase those among `ids` that are known only as copies or ancestors inside other posts.
+
+        No marker stays: a copy can borrow any id, and the real post must still be able to come.
+        """
+        if before := await self._change("drop_copy", (), [(POST_PREFIX + key, ()) for key in ids]):
+            await self.note_erasure()
+        return before
+
     async def set_labels(self, source: str, labels: Mapping[str, Sequence[str]]) -> list[bool]:
         """Replace what `source` says of each post, for good. False where the post is deleted."""
         before = await self._set_labels(source, labels)

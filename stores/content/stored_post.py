@@ -29,7 +29,7 @@ class StoredPost:
     # Rises with each edit, decision and ban.
     revision: int = 0
     banned: bool = False
-    # False for a post that is known only from a copy inside another one.
+    # False for a post that is known only from inside another one, or not at all.
     first_hand: bool = True
     # The judgement's own violations with their labels. Version 0.1 stored none.
     evidence: tuple[Evidence, ...] = ()
@@ -69,7 +69,7 @@ def stored_post(post_id: str, values: list[bytes | None]) -> StoredPost | None:
         deleted="deleted" in fields,
         revision=int(fields.get("revision", 0)),
         banned="banned" in fields,
-        first_hand="enclosed" not in fields,
+        first_hand="enclosed" not in fields and "judgement" in fields,
         evidence=_findings(fields.get("evidence")),
         held=_findings(fields.get("held")),
         refused=orjson.loads(fields["refused"])["cause"] if "refused" in fields else None,

@@ -1,119 +1,167 @@
-"""Coordinated spam: near-identical posts from many accounts, or from one account into many threads."""
+"""Coordinated spam: near-identical posts from many accounts, or from one account into many threads.
+
+The first to arrive is always spared, so nobody can harm a post by copying it. The copies lose their ads and
+are queued for review, and are hidden only on a second sign.
+"""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
-import orjson
-
-from stores.content.copies import Sighting
+from stores.content.entries import Evidence, text_digest
+from stores.content.stored_post import StoredPost
 from stores.store import Store
 from tasks.context import TaskContext
-from tasks.moderation.fingerprint import BANDS, SIGNATURE_BYTES, alike, fingerprints, words_of
+from tasks.moderation.sightings import Seen, copy_of, find_copies
+from tasks.moderation.spam_signs import Copy, second_signs
 from tasks.policy import Policy
 from tasks.task import Task
 
 SOURCE = "coordination"
-
-# Strangers often write the same few words. These many different words of four letters or more are no
-# accident. A crowd that answers one post repeats itself even more; a text with a link or a pitch needs fewer.
-_WORDS_NEEDED = 6
-_WORDS_NEEDED_IN_ONE_THREAD = 10
-_WORDS_NEEDED_WITH_PITCH = 3
-_PITCH_FROM = 0.15
+WITH_SECOND_SIGN = "coordinated_spam"
+WITHOUT_SECOND_SIGN = "copied_text"
 
 
-class _Copy(NamedTuple):
+class _Group(NamedTuple):
+    """Near-identical posts within one window, in order of arrival. `id` names the whole campaign."""
+
     id: str
-    author: str
-    thread: str | None
-
-
-class _Seen(NamedTuple):
-    """A post, with the groups of the earlier posts that it resembles."""
-
-    context: TaskContext
-    words: int
-    at: float
-    groups: list[str]
+    copies: list[Copy]
+    # Those that may be the original: the first to reach the store, and any that is older still.
+    originals: list[Copy]
 
 
 class FindCampaigns(Task):
-    """Once a campaign is seen its earlier posts are labelled too, so the order of arrival matters little."""
+    """Once a campaign is seen its earlier copies get the finding too, so it is found whole."""
 
     def __init__(self, store: Store, policy: Policy, clock: Callable[[], float] = time.time) -> None:
         self._store = store
+        self._policy = policy
         self._rules = policy.coordination
-        self._labels = policy.policies.get("coordinated_spam", policy.categories["spam"])
         self._clock = clock
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
-        worded = [(context, words_of(context.post.text or "")) for context in contexts]
-        worded = [(c, w) for c, w in worded if len(w) >= _WORDS_NEEDED or _pitches(c, len(w))]
-        if not worded:
-            return
-        window = self._rules.window_seconds
-        seen, additions = await self._find_originals(worded)
-        groups = await self._store.copies.join(additions, lifetime=window)
-        reasons: dict[str, str] = {}
-        for context, words, at, names in seen:
-            near = {member for name in names for t, member in groups[name] if abs(t - at) <= window}
-            reasons |= self._judge(context, words, [_Copy(*orjson.loads(member)) for member in near])
+        findings = await self._stored_findings([context for context in contexts if context.again])
+        arriving = [context for context in contexts if not context.again]
+        if seen := await find_copies(self._store, self._policy, arriving, self._clock()):
+            findings |= await self._new_findings(seen, {context.post.id for context in arriving})
         for context in contexts:
-            if reason := reasons.get(context.post.id):
-                context.flag("spam", SOURCE, score=1.0, policy="coordinated_spam", reason=reason)
-        await self._store.posts.set_labels(SOURCE, dict.fromkeys(reasons, self._labels))
+            found = findings.get(context.post.id)
+            if found and found.text in (None, text_digest(context.post.text)):
+                context.flag("spam", SOURCE, score=found.score, policy=found.policy, reason=found.reason)
+                context.campaign = found.campaign
 
-    async def _find_originals(
-        self, worded: list[tuple[TaskContext, set[str]]]
-    ) -> tuple[list[_Seen], dict[str, list[Sighting]]]:
-        """The posts that resemble an earlier one, and what to add to each such original's group."""
-        now, marks = self._clock(), fingerprints([words for _, words in worded])
-        sightings = [_sighting(context, now) for context, _ in worded]
-        claims = [
-            mark.signature + b"%d %b" % sighting for mark, sighting in zip(marks, sightings, strict=True)
+    async def _stored_findings(self, contexts: Sequence[TaskContext]) -> dict[str, Evidence]:
+        """Judging a post again does not see its campaign again, so what was found then stands."""
+        findings: dict[str, Evidence] = {}
+        for post in await self._store.posts.get([context.post.id for context in contexts]):
+            if post and (found := [f for f in (*post.evidence, *post.held) if f.source == SOURCE]):
+                findings[post.id] = max(found, key=_hides)
+        return findings
+
+    async def _new_findings(self, seen: Sequence[Seen], in_batch: set[str]) -> dict[str, Evidence]:
+        groups = await self._groups(seen)
+        suspects = [
+            (one, group) for one, group in zip(seen, groups, strict=True) if self._pattern(one, group)
         ]
-        holders = await self._store.copies.claim(
-            [(band, claim) for mark, claim in zip(marks, claims, strict=True) for band in mark.bands],
-            lifetime=self._rules.window_seconds,
-        )
-        seen: list[_Seen] = []
-        additions: dict[str, list[Sighting]] = {}
-        for n, ((context, words), (at, member)) in enumerate(zip(worded, sightings, strict=True)):
-            names = []
-            for holder in filter(None, set(holders[n * BANDS : (n + 1) * BANDS])):
-                if alike(holder[:SIGNATURE_BYTES], marks[n].signature):
-                    held_at, name = holder[SIGNATURE_BYTES:].decode().split(" ", 1)
-                    additions.setdefault(name, [(int(held_at), name)]).append((at, member.decode()))
-                    names.append(name)
-            if names:
-                seen.append(_Seen(context, len(words), at, names))
-        return seen, additions
+        # Only now is it worth asking which of the earlier copies are still there.
+        earlier = {copy.id: copy for _, group in suspects for copy in group.copies if copy.id not in in_batch}
+        stored = await self._store.posts.get(list(earlier))
+        gone = {post.id for post in stored if post and _has_changed(post, earlier[post.id])}
 
-    def _judge(self, context: TaskContext, words: int, copies: list[_Copy]) -> dict[str, str]:
-        """By post id, the reason for each post of this one's campaign; empty if there is none."""
+        findings: dict[str, Evidence] = {}
+        judged: set[tuple[object, ...]] = set()
+        for one, whole in suspects:
+            group = whole._replace(copies=[c for c in whole.copies if c.id not in gone]) if gone else whole
+            if not (pattern := self._pattern(one, group)):
+                continue
+            # The copies in one batch mostly see the same group, which is judged once.
+            if (key := (group.id, *(copy.id for copy in pattern[1]))) not in judged:
+                judged.add(key)
+                for post_id, found in self._judge(group, *pattern).items():
+                    findings[post_id] = max(findings.get(post_id, found), found, key=_hides)
+        await self._hold({key: found for key, found in findings.items() if key in earlier}, earlier)
+        return findings
+
+    async def _groups(self, seen: Sequence[Seen]) -> list[_Group]:
+        """Add each post to the groups of the posts that it resembles, and return what it is now one of."""
+        window = self._rules.window_seconds
+        additions: dict[str, list[tuple[float, str]]] = {}
+        for one in seen:
+            for first in one.firsts:
+                additions.setdefault(first[1], []).append((one.at, one.member))
+        members = await self._store.copies.join(additions, lifetime=window)
+        parsed = cache(copy_of)
+
+        @cache
+        def group(firsts: tuple[tuple[float, str], ...], at: int) -> _Group:
+            later = sorted(sighting for _, name in firsts for sighting in members[name])
+            near = [(t, parsed(member)) for t, member in (*firsts[:1], *later) if abs(t - at) <= window]
+            first_at, first = firsts[0][0], parsed(firsts[0][1])
+            others = [parsed(member) for t, member in firsts[1:] if abs(t - at) <= window]
+            oldest_at, oldest = min(near, key=lambda sighting: sighting[0], default=(first_at, first))
+            originals = (
+                [first, oldest] if oldest_at < first_at - 0.001 or abs(first_at - at) > window else [first]
+            )
+            # A post that is there twice keeps its first place, and what its latest version shows.
+            copies = {copy.id: copy for copy in (*originals[1:], *(c for _, c in near))}
+            copies |= {copy.id: copy for copy in others if copy.id not in copies}
+            return _Group(text_digest(first.id)[:16], list(copies.values()), originals)
+
+        return [group(tuple(one.firsts), int(one.at)) for one in seen]
+
+    def _pattern(self, seen: Seen, group: _Group) -> tuple[str, list[Copy], set[str]] | None:
+        """What makes the group a campaign, the copies that are part of it, and the ids to spare."""
+        context, copies = seen.context, group.copies
+        spared = {copy.id for copy in group.originals}
         accounts = len({copy.author for copy in copies})
+        if accounts >= self._rules.accounts:
+            one_crowd = context.root is not None and len({copy.thread for copy in copies}) == 1
+            if not (one_crowd and seen.commonplace):
+                # Others' copies say nothing against the original's author, whatever else that author posted.
+                authors = {copy.author for copy in group.originals}
+                if context.post.author_key not in authors:
+                    spared |= {copy.id for copy in copies if copy.author in authors}
+                    return f"{accounts} accounts posted nearly the same text", copies, spared
         own = [copy for copy in copies if copy.author == context.post.author_key and copy.thread]
         threads = len({copy.thread for copy in own})
-        one_crowd = context.root is not None and len({copy.thread for copy in copies}) == 1
-        excused = one_crowd and words < _WORDS_NEEDED_IN_ONE_THREAD and not _pitches(context, words)
-        if accounts >= self._rules.accounts and not excused:
-            reason = f"{accounts} accounts posted nearly the same text"
-        elif threads >= self._rules.threads and context.root:
-            reason, copies = f"The author posted nearly the same text into {threads} threads", own
-        else:
-            return {}
-        reason += f" within {self._rules.window_seconds / 60:g} minutes."
-        return {copy.id: reason for copy in copies}
+        if threads >= self._rules.threads and context.root:
+            return f"The author posted nearly the same text into {threads} threads", own, spared | {own[0].id}
+        return None
+
+    def _judge(
+        self, group: _Group, pattern: str, copies: list[Copy], spared: set[str]
+    ) -> dict[str, Evidence]:
+        signs = second_signs(copies, enough=max(min(self._rules.accounts, self._rules.threads) - 1, 2))
+        reason = f"{pattern} within {self._rules.window_seconds / 60:g} minutes"
+        findings = {}
+        for copy in copies:
+            if copy.id not in spared and copy.text:
+                policy = WITH_SECOND_SIGN if copy.id in signs else WITHOUT_SECOND_SIGN
+                labels = " ".join(self._policy.labels("spam", policy))
+                why = f"{reason}, {signs[copy.id]}." if copy.id in signs else f"{reason}."
+                findings[copy.id] = Evidence("spam", policy, 1.0, SOURCE, why, labels, copy.text, group.id)
+        return findings
+
+    async def _hold(self, findings: Mapping[str, Evidence], copies: Mapping[str, Copy]) -> None:
+        """Put findings on the posts of earlier batches, and have those queued."""
+        statuses = await self._store.standing.of(copies[key].author for key in findings)
+        held = {
+            key: [found] for key, found in findings.items() if statuses.get(copies[key].author) != "trusted"
+        }
+        before = await self._store.posts.hold(held)
+        for campaign in {findings[key].campaign for key in before}:
+            changed = {key: labels for key, labels in before.items() if findings[key].campaign == campaign}
+            await self._store.desk.relabelled(changed, campaign=campaign)
 
 
-def _sighting(context: TaskContext, now: float) -> tuple[int, bytes]:
-    post = context.post
-    member = orjson.dumps((post.id, post.author_key, context.root and context.root.id))
-    return int(post.created_at.timestamp() if post.created_at else now), member
+def _hides(finding: Evidence) -> bool:
+    return finding.policy == WITH_SECOND_SIGN
 
 
-def _pitches(context: TaskContext, words: int) -> bool:
-    return words >= _WORDS_NEEDED_WITH_PITCH and (
-        context.scores["spam"] >= _PITCH_FROM or "://" in (context.post.text or "")
-    )
+def _has_changed(post: StoredPost, copy: Copy) -> bool:
+    """True if the post was deleted, or edited to say something else, since it was seen."""
+    if post.post is None or not post.first_hand:
+        return post.deleted
+    return copy.text not in ("", text_digest(post.post.text))

@@ -1,6 +1,7 @@
-"""MinHash fingerprints, by which lightly varied copies of a text find each other."""
+"""MinHash fingerprints, by which lightly varied copies of a text find each other, in any script."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from hashlib import shake_128
 from itertools import chain
@@ -10,36 +11,80 @@ from zlib import crc32
 
 import numpy as np
 
-from classifiers.preprocessing.normalise import normalise
+from classifiers.preprocessing.any_script import UNSPACED, normalise_any_script
 
 SIGNATURE_BYTES = 24
 BANDS = 6
 _ROWS = 3
 
 # Left out, as the cheapest to vary: links, handles, numbers, punctuation, emoji and short words.
-_VARIED = re.compile(r"https?://\S+|@\w+|[\u2010-\u2027\u2190-\u2bff\ufe0f\U0001f1e6-\U0001faff]+")
-_WORDS = re.compile(r"[^\W\d_]{4,}")
+_LINKS_AND_HANDLES = re.compile(r"https?://[!-~]+|@[\w.-]+", re.ASCII)
+_SYMBOLS = re.compile("[\u2010-\u2027\u2190-\u2bff\ufe0f\U0001f1e6-\U0001faff]+")
+_ASCII_WORDS = re.compile("[a-z]{4,}")
+_ACCENTS = re.compile("[\u0300-\u036f]")
+
+_SOUTH_EAST_ASIAN = "\u0e01-\u0e4e\u0e81-\u0ece\u1000-\u103f\u1780-\u17d3"  # Thai, Lao, Burmese, Khmer
+_WITHOUT_SPACES = re.compile(f"[{UNSPACED}{_SOUTH_EAST_ASIAN}]+")
+_HAN = re.compile("[\u3400-\u4dbf\u4e00-\u9fff]")
+# A telling word has two Korean syllables, three letters where vowels are marks or left out, or else four.
+_HEBREW_ARABIC_INDIC = "\u05d0-\u05ea\u0620-\u064a\u066e-\u06d3\u0900-\u0963\u0970-\u0dff"
+_WORDS = re.compile(f"[\uac00-\ud7a3]{{2,}}|[{_HEBREW_ARABIC_INDIC}]{{3,}}|[^\\W\\d_]{{4,}}")
+# How many characters say about as much as one telling word: Chinese ones, and those that spell sounds.
+_HAN_A_WORD = 2.5
+_SOUNDS_A_WORD = 6
 
 # Fixed, since every worker of a fleet must give a text the same fingerprint.
 _MULTIPLIERS = np.frombuffer(shake_128(b"grox").digest(8 * SIGNATURE_BYTES), "<u8") | np.uint64(1)
 
 
+class Wording(NamedTuple):
+    """`pieces` are what is compared: words, or runs of characters in scripts without spaces.
+
+    `length` is about how many different telling words the text has.
+    """
+
+    pieces: set[str]
+    length: float
+
+
 class Fingerprint(NamedTuple):
-    """Two texts with three quarters of their words in common share one of their `bands` 96 times in 100."""
+    """Two texts with three quarters of their pieces in common share one of their `bands` 96 times in 100."""
 
     signature: bytes
     bands: list[str]
 
 
-def words_of(text: str) -> set[str]:
-    text = _VARIED.sub(" ", text)
-    return set(_WORDS.findall(text.lower() if text.isascii() else normalise(text)))
+def wording_of(text: str) -> Wording:
+    """What is left of a text once all that is cheap to vary is taken out."""
+    if "@" in text or "://" in text:
+        text = _LINKS_AND_HANDLES.sub(" ", text)
+    if not text.isascii():
+        text = _SYMBOLS.sub(" ", text)
+    if text.isascii():
+        words = set(_ASCII_WORDS.findall(text.lower()))
+        return Wording(words, len(words))
+    plain = normalise_any_script(text)
+    # Joined, so that spaces and punctuation put between the characters change nothing.
+    unspaced = "".join(_WITHOUT_SPACES.findall(plain))
+    words = set(map(_without_accents, _WORDS.findall(_WITHOUT_SPACES.sub(" ", plain) if unspaced else plain)))
+    if len(unspaced) < 3:
+        return Wording(words, len(words))
+    han = len(_HAN.findall(unspaced))
+    # An alphabet has so few pairs of letters that any two long texts share most of them.
+    width = 2 if han else 3
+    runs = {unspaced[at : at + width] for at in range(len(unspaced) - width + 1)}
+    said = han / _HAN_A_WORD + (len(unspaced) - han) / _SOUNDS_A_WORD
+    return Wording(words | runs, len(words) + said * len(runs) / (len(unspaced) - width + 1))
 
 
-def fingerprints(word_sets: Sequence[set[str]]) -> list[Fingerprint]:
+def _without_accents(word: str) -> str:
+    return word if word.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFD", word))
+
+
+def fingerprints(piece_sets: Sequence[set[str]]) -> list[Fingerprint]:
     """One fingerprint for each set, none of which may be empty."""
-    hashes = np.fromiter(map(crc32, map(str.encode, chain.from_iterable(word_sets))), np.uint64)
-    starts = np.cumsum([0, *map(len, word_sets[:-1])])
+    hashes = np.fromiter(map(crc32, map(str.encode, chain.from_iterable(piece_sets))), np.uint64)
+    starts = np.cumsum([0, *map(len, piece_sets[:-1])])
     lowest = np.minimum.reduceat(hashes[:, None] * _MULTIPLIERS, starts) >> np.uint64(16)
     signatures = (lowest >> np.uint64(16)).astype(np.uint8).tobytes()
     mixed = lowest[:, : BANDS * _ROWS].reshape(-1, BANDS, _ROWS).sum(axis=2).astype("<u8")
@@ -48,10 +93,10 @@ def fingerprints(word_sets: Sequence[set[str]]) -> list[Fingerprint]:
         Fingerprint(
             signatures[n * SIGNATURE_BYTES : (n + 1) * SIGNATURE_BYTES], bands[n * BANDS : (n + 1) * BANDS]
         )
-        for n in range(len(word_sets))
+        for n in range(len(piece_sets))
     ]
 
 
 def alike(first: bytes, second: bytes) -> bool:
-    """Whether two signatures' texts have more than about half of their words in common."""
+    """Whether two signatures' texts have more than about half of their pieces in common."""
     return bool(sum(map(eq, first, second)) > SIGNATURE_BYTES // 2)

@@ -55,7 +55,7 @@ class Results:
         return outcomes
 
     async def _outcomes(self, rows: Sequence[Row]) -> list[Outcome]:
-        """Mostly a post's verdict follows from the labels just given. The store is asked only for the rest."""
+        """Mostly a verdict follows from the labels just given. The store is asked only for the rest."""
         overruled = [row.id for row in rows if _is_overruled(row)]
         stored = dict(zip(overruled, await self._store.annotations.get(overruled), strict=True))
         linked = [row.id for row in rows if row.entry and (row.entry.post.quotes or row.entry.post.reposts)]

@@ -118,7 +118,7 @@ class Writer:
         return shown
 
     async def _pass_on_misquotes(self, rows: Sequence[Row]) -> None:
-        """Where a real post has replaced a different copy, put that copy's findings on those who showed it."""
+        """Where a real post has replaced a different copy, put its findings on those who showed it."""
         misquoted = {row.id: row.written.misquoted for row in rows if row.written.misquoted}
         if not misquoted:
             return
