@@ -39,6 +39,8 @@ class _Value(BaseModel):
 
 
 class Violation(_Value):
+    """One rule that a post breaks: in which part (`source`), how surely (`score`, 0 to 1) and why."""
+
     category: Category
     policy: str
     score: float
@@ -47,11 +49,15 @@ class Violation(_Value):
 
 
 class Banger(_Value):
+    """How likely a top-level post is to do well, and whether that passes the policy's threshold."""
+
     score: float
     positive: bool
 
 
 class TopicScore(_Value):
+    """A topic of the post, and how well it fits."""
+
     name: str
     score: float
 

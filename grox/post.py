@@ -45,6 +45,8 @@ class _Value(BaseModel):
 
 
 class Author(_Value):
+    """Who wrote a post. Every field is optional."""
+
     id: Id | None = None
     handle: Annotated[str, Field(max_length=MAX_ID_CHARS)] | None = None
     name: Text | None = None
@@ -58,6 +60,8 @@ class Author(_Value):
 
 
 class Media(_Value):
+    """A picture or recording of a post, by its address. `alt` is the author's description."""
+
     type: Literal["image", "video", "audio"]
     url: Annotated[str, Field(max_length=MAX_RECORD_BYTES)]
     alt: Text | None = None
@@ -143,7 +147,10 @@ def _depth(post: PostRef) -> int:
 
 
 class Post(PostRef):
-    """A post to judge. `ancestors` runs from the thread's root to the post replied to."""
+    """A post to judge. `ancestors` runs from the thread's root to the post replied to.
+
+    Immutable. Building one with a wrong or oversized field raises pydantic's ValidationError.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -165,6 +172,8 @@ class Post(PostRef):
 
 
 class Deletion(_Value):
+    """The record that erases the post with this id. A post that is deleted cannot be stored again."""
+
     id: Id
     deleted: Literal[True] = True
 

@@ -1,6 +1,6 @@
 """Everything known about one post while its plans run."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from classifiers.preprocessing.addresses import Address
 from classifiers.text.models import Reading
@@ -21,22 +21,19 @@ class Finding:
 
 @dataclass(slots=True, eq=False)
 class TaskContext:
-    """Plans run concurrently and write different fields, which is how their results merge.
+    """Everything known about one post while its plans run. The engine makes one for each post of a batch.
 
-    A task may be tried again, so it sets values under a key and never appends.
+    A task may read `post`, and what was written by the tasks it `needs` and the plans that its plan runs
+    `after`. Any other field may still be empty, since plans run concurrently. To report something, call
+    `flag`; once all plans have ended, labelling turns `violations`, `cautions` and `failures` into `labels`.
+
+    A task may be run again on the same context, so it sets values under a key and never appends. It leaves
+    other tasks' findings alone, and keeps no context after it has returned.
     """
 
     post: PostRef
     # True for a post that came inside another one, as its quote or original.
     enclosed: bool = False
-    # When the record reached Grox, in seconds since the epoch. None stands for now.
-    arrived: float | None = None
-    # True for a post read from a file, whose date says when it was seen.
-    from_file: bool = False
-    # True for a stored post that is being judged again, which is no new sighting of its text.
-    again: bool = False
-    # What a moderator has made of its author: "banned" or "trusted".
-    standing: str | None = None
     parent: PostRef | None = None
     root: PostRef | None = None
     parent_reading: Reading | None = None
@@ -49,37 +46,19 @@ class TaskContext:
     image_scores: dict[str, float] | None = None
     # Small JPEGs of the imagery, for a language model that can look at them.
     pictures: tuple[bytes, ...] = ()
-    # The addresses in the QR codes of its pictures.
-    image_links: tuple[str, ...] = ()
-    # True while the text is judged ahead of the media, which is read later.
-    media_waits: bool = False
 
-    # Every link of the post: in its texts, behind their markup, on its cards and in its QR codes.
-    links: tuple[Address, ...] = ()
-    # The addresses that were heard in its speech or read in its pictures, and so may be misspelt.
-    recognised_links: tuple[Address, ...] = ()
     # By source: text, title, link (its cards), transcript, image_text or alt_text.
     readings: dict[str, Reading] = field(default_factory=dict)
-    # The ISO code of most of what the post says.
-    language: str | None = None
-    # The first language in it that the models lack.
-    unjudged_language: str | None = None
     # The highest of each score over all sources.
     scores: dict[str, float] = field(default_factory=dict)
     # (score name, source) of what passed its threshold.
     flagged: tuple[tuple[str, str], ...] = ()
     doubtful: bool = False
     violations: dict[tuple[str, str], Finding] = field(default_factory=dict)
-    # The keys of the violations that are not sure enough to hide the post.
-    unsure: frozenset[tuple[str, str]] = frozenset()
     # By key of the policy's `cautions` table: the reason to show.
     cautions: dict[str, str] = field(default_factory=dict)
     # The language model's own reason, where it was asked.
     opinion: str | None = None
-    # True if the language model was asked and gave no answer.
-    unanswered: bool = False
-    # The id of the group of near-identical posts that it was flagged with.
-    campaign: str | None = None
     decided_by: Tier = "screen"
     spam_bucket: str | None = None
     banger: float | None = None
@@ -90,20 +69,53 @@ class TaskContext:
     # By plan: why it failed for this post.
     failures: dict[str, str] = field(default_factory=dict)
 
+    # Programs pass the fields above by position, so new ones go below.
+    _: KW_ONLY
+    # When the record reached Grox, in seconds since the epoch. None stands for now.
+    arrived: float | None = None
+    # True for a post read from a file, whose date says when it was seen.
+    from_file: bool = False
+    # True for a stored post that is being judged again, which is no new sighting of its text.
+    again: bool = False
+    # What a moderator has made of its author: "banned" or "trusted".
+    standing: str | None = None
+    # The addresses in the QR codes of its pictures.
+    image_links: tuple[str, ...] = ()
+    # True while the text is judged ahead of the media, which is read later.
+    media_waits: bool = False
+    # Every link of the post: in its texts, behind their markup, on its cards and in its QR codes.
+    links: tuple[Address, ...] = ()
+    # The addresses that were heard in its speech or read in its pictures, and so may be misspelt.
+    recognised_links: tuple[Address, ...] = ()
+    # The ISO code of most of what the post says.
+    language: str | None = None
+    # The first language in it that the models lack.
+    unjudged_language: str | None = None
+    # The keys of the violations that are not sure enough to hide the post.
+    unsure: frozenset[tuple[str, str]] = frozenset()
+    # True if the language model was asked and gave no answer.
+    unanswered: bool = False
+    # The id of the group of near-identical posts that it was flagged with.
+    campaign: str | None = None
+
     def flag(
         self, name: str, source: str, *, score: float, policy: str, reason: str, hides: bool = True
     ) -> None:
-        """Record a violation of the score `name`, such as `hate`, found in `source`.
+        """Record a violation of the score `name`, such as `hate`, found in `source`, such as `text`.
 
-        With `hides=False`, spam gets the lesser label, which leaves the post in adults' view.
-        Of two findings for one name and source, the one that hides stands, or else the higher.
+        `name` is a key of `grox.annotation.CATEGORY_OF`; any other raises KeyError. `score` runs from 0 to 1
+        and is compared with no threshold. `policy` names the rule, and moderators are shown `reason`. With
+        `hides=False`, spam gets the lesser label, which leaves the post in adults' view. A second call with
+        the same name and source replaces the first.
         """
-        key, score = (name, source), round(score, 4)
-        earlier = self.violations.get(key)
-        if earlier and (key not in self.unsure, earlier.score) > (hides, score):
-            return
-        self.violations[key] = Finding(CATEGORY_OF[name], policy, score, source, reason)
+        key = name, source
+        self.violations[key] = Finding(CATEGORY_OF[name], policy, round(score, 4), source, reason)
         self.unsure = self.unsure - {key} if hides else self.unsure | {key}
+
+    def has_worse(self, name: str, source: str, *, score: float, hides: bool) -> bool:
+        """True if flagging this would replace a finding that hides where this does not, or scores higher."""
+        earlier = self.violations.get((name, source))
+        return earlier is not None and ((name, source) not in self.unsure, earlier.score) > (hides, score)
 
     @property
     def texts(self) -> dict[str, str]:

@@ -47,7 +47,10 @@ class Services:
 
 
 def default_plans(services: Services) -> list[Plan]:
-    """Every plan but labelling, which `with_labelling` adds after whatever plans there are."""
+    """Every plan but labelling, which `with_labelling` adds after whatever plans there are.
+
+    A new plan's name begins with `grox.`, because any other name may be that of a user's plan.
+    """
     settings, policy, models, store = services.settings, services.policy, services.models, services.store
     any_language = settings.other_languages == "judge"
     categories = FindCategories(policy, judge_other_languages=any_language)
@@ -58,7 +61,7 @@ def default_plans(services: Services) -> list[Plan]:
         Plan("media", [media], lambda c: c.post.all_media),
         Plan("text", [ReadText(models, policy)], lambda c: c.post.has_content, after=["media"]),
         Plan("ptos", [categories, FindPolicies(models)], _was_read, after=read),
-        Plan("content_warnings", [HeedWarnings()], lambda c: c.post.sensitive or c.post.content_labels),
+        Plan("grox.warnings", [HeedWarnings()], lambda c: c.post.sensitive or c.post.content_labels),
     ]
     surroundings = _surroundings(services, judge_other_languages=any_language)
     review, confirm = _language_model_tasks(services)
@@ -101,9 +104,9 @@ def _surroundings(services: Services, *, judge_other_languages: bool) -> list[Pl
     links, floods = LinkJudge(fragments, policy), FindFloods(policy)
     author = JudgeAuthor(fragments, links, policy, judge_other_languages=judge_other_languages)
     return [
-        Plan("link_addresses", [JudgeLinks(links)], _has_links, after),
-        Plan("author_profile", [author], _has_profile, after),
-        Plan("mention_floods", [floods], floods.may_flood, after=["link_addresses"]),
+        Plan("grox.links", [JudgeLinks(links)], _has_links, after),
+        Plan("grox.author", [author], _has_profile, after),
+        Plan("grox.mentions", [floods], floods.may_flood, after=["grox.links"]),
     ]
 
 

@@ -36,7 +36,8 @@ class Fault(NamedTuple):
     def record(self, context: TaskContext, source: str) -> None:
         """Holds it against a post, whose score of that name then is at least as high."""
         name, score, policy, reason, hides, harm = self
-        context.flag(name, source, score=score, policy=policy, reason=reason, hides=hides)
+        if not context.has_worse(name, source, score=score, hides=hides):
+            context.flag(name, source, score=score, policy=policy, reason=reason, hides=hides)
         scores = context.scores
         context.scores = scores | {name: max(score, scores[name]), "harm": max(harm, scores["harm"])}
 

@@ -227,9 +227,9 @@ async def test_cards_too_long_to_read_are_never_safe(alone):
     assert ("unread_text" in context.cautions, verdict_of(context.labels)) == (True, "medium_risk")
 
 
-def test_the_plan_name_in_the_manuals_example_stays_free_for_users(models):
-    services = Services(settings=Settings(), policy=load_policy(), models=models, store=None)
-    assert "links" not in {plan.name for plan in default_plans(services)}
+async def test_a_lesser_finding_never_replaces_one_that_hides(alone, edited_policy):
+    context = await alone("bad.example https://lnstagram.example", policy=edited_policy(DOMAINS))
+    assert (policies(context), seen_by(context)) == ({"blocked_domain"}, ("drop", "drop"))
 
 
 def test_the_command_reports_the_source_and_the_language():
