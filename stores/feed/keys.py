@@ -4,8 +4,6 @@ from collections.abc import AsyncIterator, Iterable, Sequence
 from hashlib import blake2b
 from typing import Any
 
-from grox.connection import connect, reaching
-from grox.settings import Settings
 from stores.connection import Argument, Connection
 
 # Sorted set of post ids, by the time that each counts as posted.
@@ -57,18 +55,10 @@ async def read_each(
     return replies
 
 
-async def scan(settings: Settings, prefix: str) -> AsyncIterator[list[str]]:
+async def scan(connection: Connection, prefix: str) -> AsyncIterator[list[str]]:
     """What follows `prefix` in every key that has it, some at a time. A name may come twice."""
-    client = connect(settings.store_url, cluster=settings.redis_cluster)
-    names: list[str] = []
-    try:
-        with reaching(settings.store_url):
-            async for key in client.scan_iter(match=prefix + "*", count=5000):
-                names.append(key.decode()[len(prefix) :])
-                if len(names) == KEYS_A_CALL:
-                    yield names
-                    names = []
-        if names:
-            yield names
-    finally:
-        await client.aclose()
+    cursor = None
+    while cursor != "":
+        cursor, found = await connection.scan(prefix + "*", cursor or "")
+        if found:
+            yield [key.decode()[len(prefix) :] for key in found]

@@ -67,7 +67,7 @@ class FeedStore:
         posts = {mark.target for mark in actions}
         if len(actions) >= keys.MAX_ACTIONS:
             # The history has lost its oldest actions, which posts may still count.
-            async for some in keys.scan(self.settings, keys.ENGAGED):
+            async for some in keys.scan(self.connection, keys.ENGAGED):
                 posts.update(await self._engaged_by(user, some))
         members = [f"{action}:{user}" for action in (*ENGAGEMENTS, "unlike")]
         await self.connection.run(("ZREM", keys.ENGAGED + post_id, *members) for post_id in posts)
@@ -77,18 +77,18 @@ class FeedStore:
 
     async def pick_up_stored_posts(self) -> None:
         """Put on the timeline the posts that were judged while the feed was off."""
-        async for ids in keys.scan(self.settings, POST_PREFIX):
+        async for ids in keys.scan(self.connection, POST_PREFIX):
             times = await self.timeline.times(ids)
             missing = [POST_PREFIX + i for i, created in zip(ids, times, strict=True) if created is None]
-            stored = await keys.read_each(self.connection, missing, "HMGET", "post", "judgement")
+            stored = await keys.read_each(self.connection, missing, "HMGET", "post", "judgement", "enclosed")
             lifetimes = await keys.read_each(self.connection, missing, "TTL")
             now = time.time()
             # How much of its retention a post has used tells when it arrived.
             await self._add(
                 [
                     (PostRef.model_validate_json(post), now - max(self._retention - left, 0) * (left > 0))
-                    for (post, judgement), left in zip(stored, lifetimes, strict=True)
-                    if post and judgement
+                    for (post, judgement, only_a_copy), left in zip(stored, lifetimes, strict=True)
+                    if post and judgement and not only_a_copy
                 ]
             )
 

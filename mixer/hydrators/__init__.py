@@ -1,0 +1,1 @@
+"""Stages that add to the query or to the candidates."""

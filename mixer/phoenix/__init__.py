@@ -1,0 +1,1 @@
+"""Phoenix: the trained retrieval towers and ranker. Only `training` imports PyTorch."""

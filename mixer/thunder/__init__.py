@@ -1,0 +1,1 @@
+"""Thunder: the recent posts of each author, in memory."""
