@@ -1,0 +1,1 @@
+"""Training Phoenix on an interaction log."""
