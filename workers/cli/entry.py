@@ -21,6 +21,8 @@ COMMANDS = {
     "publish": ("publish", "send the posts of a file to Kafka"),
     "dead-letters": ("dead_letters", "list or replay the records that workers gave up on"),
     "fleet": ("fleet", "run a local broker and two workers on the sample posts"),
+    "events": ("events", "store the likes, follows and other events of a file"),
+    "feed": ("feed", "show, train or evaluate the For You feed"),
     "topics": ("topics", "list or change the topics"),
     "label": ("label", "set labels on a post from a source of your own"),
     "blocklist": ("blocklist", "list or change the blocked images"),

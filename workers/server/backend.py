@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from grox.annotation import Annotation
 from grox.hydrator import Hydrator
@@ -20,6 +21,9 @@ from workers.server.keys import Keys
 from workers.server.refusals import Refusal
 from workers.server.upkeep import upkeep
 
+if TYPE_CHECKING:
+    from mixer.serving import HomeMixer
+
 # The screen cannot clear the first, and the second wakes the language detector.
 _WARM_UP = ("You stupid idiot, I will find you and hurt you.", "Mañana abrimos la biblioteca más temprano.")
 
@@ -34,6 +38,8 @@ class Backend:
     hydrator: Hydrator
     explainer: Explainer
     metrics: Metrics
+    # None while the feed is off.
+    feed: "HomeMixer | None" = None
 
     async def judge(self, posts: Sequence[Post]) -> list[Outcome]:
         """Judge without storing. Raises a 429 if there is too much to do, and stops if the client leaves."""
@@ -73,9 +79,23 @@ async def open_backend(settings: Settings, keys: Keys, store: Store) -> AsyncIte
     policy = load_policy(settings.policy)
     hydrator = Hydrator(settings.store_url, cluster=settings.redis_cluster)
     metrics = Metrics()
+<<<<<<< Updated upstream
     async with Dispatcher(settings, observe=metrics.observe) as dispatcher, hydrator, upkeep(keys, store):
+=======
+    async with (
+        Dispatcher(settings, observe=metrics.observe) as dispatcher,
+        hydrator,
+        AsyncExitStack() as stack,
+    ):
+>>>>>>> Stashed changes
         await dispatcher.process([Post(id="warm-up", text=text) for text in _WARM_UP], keep=False)
         metrics.watch(dispatcher)
+        feed = None
+        if settings.feed:
+            from mixer.serving import open_mixer
+
+            feed = await stack.enter_async_context(open_mixer(settings, store.connection))
+            feed.pipeline.observer = metrics.observe_stage
         yield Backend(
             settings=settings,
             keys=keys,
@@ -85,4 +105,5 @@ async def open_backend(settings: Settings, keys: Keys, store: Store) -> AsyncIte
             hydrator=hydrator,
             explainer=Explainer(settings),
             metrics=metrics,
+            feed=feed,
         )

@@ -1,4 +1,4 @@
-"""`grox demo`: the sample posts go the whole way, from the dispatcher to a blended feed."""
+"""`grox demo`: the sample posts go the whole way, from the dispatcher to two viewers' feeds."""
 
 import tempfile
 from argparse import ArgumentParser, Namespace
@@ -12,13 +12,20 @@ from rich.text import Text
 
 from grox import Feed, FeedItem, Hydrator, ScoredPost, blend
 from grox.blending import BLENDERS
+from grox.feed_wire import FeedRequest, FeedViewer
 from grox.settings import Settings
-from workers.cli.samples import sample_ads, sample_posts
+from grox.wire import AdBody
+from mixer.serving import open_mixer
+from stores.store import Store
+from workers.cli.feed_table import counts_line, feed_table
+from workers.cli.samples import SAMPLE_VIEWERS, sample_ads, sample_events, sample_posts
 from workers.cli.table import COLOURS, VerdictTable
 from workers.engine.dispatcher import Dispatcher
 from workers.processes.lifetime import with_store
 
 SETTINGS = ("policy", "model_dir")
+
+_PAGE_SIZE = 10
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -28,14 +35,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace, settings: Settings) -> int:
     # A store of its own, so that made-up posts never land among real ones.
     with tempfile.TemporaryDirectory(prefix="grox-demo-") as folder:
-        own = settings.model_copy(
-            update={"redis_url": None, "redis_cluster": False, "data_dir": Path(folder)}
-        )
-        with_store(own, lambda _: _demo(own))
+        apart = {"redis_url": None, "redis_cluster": False, "data_dir": Path(folder), "webhook_url": None}
+        own = settings.model_copy(update={**apart, "feed": True, "feed_model": None, "feed_pipeline": None})
+        with_store(own, lambda store: _demo(own, store))
     return 0
 
 
-async def _demo(settings: Settings) -> None:
+async def _demo(settings: Settings, store: Store) -> None:
     console, posts = Console(), sample_posts()
     if not console.is_terminal:
         console.width = 120
@@ -72,7 +78,20 @@ async def _demo(settings: Settings) -> None:
     for name, feed in feeds.items():
         dropped = ", ".join(f"{ad.id} ({ad.reason})" for ad in feed.dropped)
         console.print(f"Ads that {name} could not place: {dropped or 'none'}.")
+    await _for_you(console, settings, store, {a["id"]: a["text"] for a in annotations})
     console.print("\nNext: `grox run FILE` judges your own posts, and `grox serve` opens the console.")
+
+
+async def _for_you(console: Console, settings: Settings, store: Store, texts: dict[str, str]) -> None:
+    ads = [AdBody.model_validate(ad, from_attributes=True) for ad in sample_ads()[:2]]
+    async with open_mixer(settings, store.connection) as mixer:
+        await mixer.store.record(sample_events())
+        for viewer, about in SAMPLE_VIEWERS.items():
+            page = await mixer.feed(FeedRequest(viewer=FeedViewer(id=viewer), size=_PAGE_SIZE, ads=ads))
+            console.print()
+            console.rule(f"For You: {viewer} {about}")
+            console.print(feed_table(page, texts))
+            console.print(counts_line(page))
 
 
 def _side_by_side(feeds: dict[str, Feed], posts: dict[str, ScoredPost]) -> Table:
