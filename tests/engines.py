@@ -1,7 +1,9 @@
 """The real engine in the test's own process, with pictures that are only names."""
 
 import time
+from functools import cache
 
+from classifiers.text.models import TextModels
 from grox.annotation import Annotation
 from tasks.plan import Plan
 from tasks.plans import Services, default_plans
@@ -34,9 +36,11 @@ def plans(services):
 class InProcess:
     """Await it with records, as a worker would send them. It returns their annotations."""
 
-    def __init__(self, store, settings, models, policy=None):
+    def __init__(self, store, settings, policy=None):
         settings = settings.model_copy(update={"plans": "tests.engines:plans"})
-        services = Services(settings=settings, policy=policy or load_policy(), models=models, store=store)
+        services = Services(
+            settings=settings, policy=policy or load_policy(), models=shipped_models(), store=store
+        )
         self._engine = Engine(services, store)
 
     async def __call__(self, *records, arrived=None, file=False, reachable=True, failed=None, **options):
@@ -47,3 +51,9 @@ class InProcess:
         outcomes = list(map(Outcome._make, rows))
         assert not [outcome.failure for outcome in outcomes if outcome.failure]
         return [Annotation.model_validate_json(outcome.annotation) for outcome in outcomes]
+
+
+@cache
+def shipped_models():
+    """Loaded once for all the tests in a process."""
+    return TextModels()

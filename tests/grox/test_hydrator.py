@@ -164,6 +164,17 @@ async def test_a_change_missed_during_a_lost_connection_is_not_served_afterwards
     assert await becomes(hydrator, "p", "low_risk")
 
 
+async def test_a_hydrator_that_cannot_subscribe_warns_once_and_reads_again(store, server, clock, caplog):
+    await store.connection.one("ACL", "SETUSER", "feed", "on", ">word", "~*", "+@all", "resetchannels")
+    await put(store, "p", created_at=ago(9999))
+    async with Hydrator(server.url.replace("//", "//feed:word@"), clock=clock, timeout=30) as hydrator:
+        assert await verdicts(hydrator, "p") == await verdicts(hydrator, "p") == ["safe"]
+        await store.posts.write([Deletion(id="p")])
+        assert (await hydrator.hydrate(["p"]))[0].visibility == "drop"
+    [warning] = [record.getMessage() for record in caplog.records if record.name == "grox.hydrator"]
+    assert "&grox:changes" in warning
+
+
 async def test_an_answer_overtaken_by_a_change_is_not_cached(store, hydrator, proxy):
     await put(store, "p")
     await verdicts(hydrator, "marker")

@@ -3,21 +3,18 @@
 from datetime import UTC, datetime
 from itertools import permutations
 
+import orjson
 import pytest
 
 from grox import Deletion, Hydrator, InputError, Topic
 from grox.annotation import Override
 from stores.content.authors import RECENT_POSTS
-from stores.content.posts import Entry
+from stores.content.posts import Entry, Refused
 from stores.store import Store
 from tests.processes import until
-from tests.support import CLEAN, LOW, MEDIUM, SAFE, post, put
+from tests.support import CLEAN, LOW, MEDIUM, SAFE, annotation, decide, post, put
 
 MONDAY, TUESDAY = "2026-12-21T10:00:00Z", "2026-12-22T10:00:00Z"
-
-
-async def annotation(store, post_id):
-    return (await store.annotations.get([post_id]))[0]
 
 
 def override(verdict, labels):
@@ -79,6 +76,56 @@ async def test_an_edit_ends_an_approval_but_not_a_removal(store, verdict, labels
     await store.overrides.set("p", override(verdict, labels))
     await put(store, "p", LOW, text="something else", edited_at=TUESDAY)
     assert tuple((await annotation(store, "p")).labels) == after_edit
+
+
+async def test_a_decision_is_refused_if_the_post_is_not_as_the_moderator_saw_it(store):
+    await put(store, "p", text="first é😀")
+    seen = await annotation(store, "p")
+    await put(store, "p", text="first é😀")
+    assert (await annotation(store, "p")).revision == seen.revision
+    await put(store, "p", MEDIUM, text="second")
+    assert (await decide(store, "p", "safe", if_text=seen.text)).outcome == "edited"
+    assert (await decide(store, "p", "safe", if_revision=seen.revision)).outcome == "stale"
+    assert (await decide(store, "unknown", "safe")).outcome == "missing"
+    assert await store.connection.one("ZCARD", "grox:overrides") == 0
+    decided = await decide(store, "p", "safe", if_text="second", if_revision=seen.revision + 1)
+    assert (decided.outcome, decided.before, decided.after) == ("done", MEDIUM, SAFE)
+
+
+async def test_an_undo_takes_back_only_ones_own_decision(store):
+    await put(store, "p")
+    await decide(store, "p", "low_risk", by="ann")
+    assert "REMOVED" in (await decide(store, "p", "medium_risk", by="bob", remove=True)).after
+    assert (await store.overrides.undo("p", by="ann")).outcome == "not_yours"
+    assert (await store.overrides.undo("p", by="bob")).after == LOW
+    assert await store.overrides.ids(offset=0, limit=5) == ["p"]
+    assert (await store.overrides.undo("p", by="ann")).after == SAFE
+    assert (await store.overrides.undo("p", by="ann")).outcome == "nothing"
+
+
+async def test_an_undo_does_not_bring_back_an_approval_of_an_earlier_text(store):
+    await put(store, "p")
+    await decide(store, "p", "safe", by="ann")
+    await decide(store, "p", "medium_risk", by="bob")
+    await put(store, "p", MEDIUM, text="something else")
+    assert (await store.overrides.undo("p", by="bob")).after == MEDIUM
+
+
+async def test_a_page_of_decisions_is_never_empty_for_deleted_posts(store):
+    for key in "abcde":
+        await put(store, key)
+        await decide(store, key, "safe")
+    await store.posts.write([Deletion(id=key) for key in "cde"])
+    assert await store.overrides.ids(offset=0, limit=2) == ["b", "a"]
+
+
+async def test_bans_and_refusals_report_the_labels_before(store):
+    await put(store, "p")
+    assert await store.posts.set_banned(["p", "unknown"], True) == {"p": SAFE}
+    assert await store.posts.set_banned(["p"], True) == {}
+    assert list(await store.posts.set_banned(["p"], False)) == ["p"]
+    assert await store.posts.refuse([Refused("p", "It is too long.")]) == {"p": SAFE}
+    assert (await annotation(store, "p")).labels == ["GROK_NSFA"]
 
 
 async def test_any_id_is_only_an_id_and_reaches_hydrators(store, settings):
@@ -144,3 +191,31 @@ async def test_a_post_stored_in_format_1_opens_whole(store):
     stored = await annotation(store, "p")
     assert (stored.text, stored.verdict, stored.scores) == ("hello", "safe", {"spam": 0.01})
     assert await store.posts.embedding("p") == [0.6, 0.0, -0.8]
+
+
+async def stored_by_0_1(store, labels, post_fields, **fields):
+    labels = f"1;{labels};[null,null,null]"
+    fields = {"format": 1, "version": 0, "own": labels, "labels": labels, "judgement": "{}", **fields}
+    fields["post"] = orjson.dumps({"id": "p", "text": CLEAN, **post_fields})
+    await store.connection.one("HSET", "grox:post:p", *[part for pair in fields.items() for part in pair])
+
+
+async def test_a_forged_date_and_a_campaigns_label_from_0_1_end_when_the_post_comes_again(store):
+    forged = {"text": "forged", "edited_at": "2099-01-01T00:00:00+00:00"}
+    sources = '{"coordination":"GROK_NSFA SPAM","notes":"NSFA_HIGH_RECALL"}'
+    await stored_by_0_1(store, "GROK_SFA PTOS_REVIEWED", forged, version=4070908800.0, sources=sources)
+    assert await put(store, "p", kind="enclosed") == "stale"
+    assert await put(store, "p") == "replaced"
+    assert (await annotation(store, "p")).labels == [*SAFE, "NSFA_HIGH_RECALL"]
+
+
+async def test_a_finding_from_0_1_outlasts_a_delivery_that_fails(store):
+    found = {"category": "spam", "policy": "blocked_image", "score": 1.0, "source": "image", "reason": "No."}
+    judgement = orjson.dumps({"violations": [found]})
+    await stored_by_0_1(store, "GROK_NSFA PDNA PTOS_REVIEWED", {}, judgement=judgement)
+    await store.posts.write([Entry(post("p"), "post", MEDIUM, b"{}", gaps="media")])
+    stored = await annotation(store, "p")
+    assert ("PDNA" in stored.labels, [violation.model_dump() for violation in stored.violations]) == (
+        True,
+        [found],
+    )

@@ -10,7 +10,7 @@ from typing import Any
 from classifiers.text.models import TextModels
 from grox.errors import ConfigError, StoreUnavailable
 from grox.labels import SENSITIVE, UNSUITABLE
-from grox.post import Deletion, Record
+from grox.post import AccountDeletion, Deletion, Record
 from grox.settings import Settings
 from stores.feed.store import FeedStore
 from stores.rights import require_rights
@@ -21,7 +21,9 @@ from tasks.plan import Plan, TaskRun
 from tasks.plan_master import PlanMaster
 from tasks.plans import Services, with_labelling
 from tasks.policy import load_policy
+from workers.engine.erasure import erase_author
 from workers.engine.messages import Outcome, Request
+from workers.engine.outcomes import erased_account
 from workers.engine.results import Results
 from workers.engine.writing import Row
 from workers.media.source import open_media
@@ -54,6 +56,7 @@ class Engine:
 
     def __init__(self, services: Services, store: Store) -> None:
         self._store = store
+        self._settings = services.settings
         self._with_store, self._without_store = _master(services), _master(replace(services, store=None))
         feed = FeedStore(store.connection, services.settings) if services.settings.feed else None
         self._results = Results(store, feed, services.policy, model_version=services.models.version)
@@ -78,6 +81,7 @@ class Engine:
         rows = [
             row
             for record, arrived in zip(records, request.arrived, strict=True)
+            if not isinstance(record, AccountDeletion)
             for row in _rows(record, arrived, request)
         ]
         contexts = [row.context for row in rows if row.context]
@@ -95,6 +99,9 @@ class Engine:
             return self._results.unkept(contexts), runs
         media_read = request.stage == "media"
         outcomes = await self._results.keep(rows, time.time(), media_read=media_read, again=request.again)
+        for at, record in enumerate(records):
+            if isinstance(record, AccountDeletion):
+                outcomes.insert(at, await self._erase(record))
         return outcomes, runs
 
     async def _look_up_standing(self, contexts: Sequence[TaskContext]) -> None:
@@ -103,6 +110,16 @@ class Engine:
             status = statuses.get(context.post.author_key or "")
             # A copy inside another post can name any author, so it must not borrow one's trust.
             context.standing = None if context.enclosed and status == "trusted" else status
+
+    async def _erase(self, account: AccountDeletion) -> Outcome:
+        async def delete(deletions: Sequence[Deletion]) -> None:
+            await self._results.keep([Row(deletion.id) for deletion in deletions], time.time())
+
+        reason = "The account was deleted."
+        await erase_author(
+            self._store, self._settings, account.id, delete=delete, by="platform", reason=reason
+        )
+        return erased_account(account.id)
 
 
 def _rows(record: Record, arrived: float | None, request: Request) -> list[Row]:

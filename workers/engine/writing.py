@@ -48,24 +48,10 @@ class Writer:
 
         `media_read` says that these posts were stored before, while their media waited.
         """
-        # Whether a quote must answer for a copy is known only once that copy has been offered to the store.
-        # The real post goes before the copy, where the batch has it.
-        copies = [
-            copy for row in rows if row.copies and not all(map(_is_clean, row.copies)) for copy in row.copies
-        ]
-        if copies:
-            ids = {copy.id for copy in copies}
-            real = [
-                row for row in rows if row.id in ids and not row.outer and all(map(_is_clean, row.copies))
-            ]
-            # A post that has such copies itself must wait for them, and its later versions must wait for it.
-            waiting = {row.id for row in rows if not row.outer and not all(map(_is_clean, row.copies))}
-            early = [*(row for row in real if row.id not in waiting), *copies]
+        if early := _needed_first(rows):
             await self._write(early, media_read)
-            done = set(early)
-            rows_left = [row for row in rows if row not in done]
-        else:
-            rows_left = list(rows)
+        done = set(early)
+        rows_left = [row for row in rows if row not in done] if done else rows
         ancestors = _ancestors(rows)
         await self._write(rows_left, media_read, [Entry(post, "ancestor") for post in ancestors])
         await self._pass_on_misquotes(rows)
@@ -129,6 +115,20 @@ class Writer:
         before = await self._store.posts.hold(findings)
         await self._store.desk.relabelled({key: before.get(key) for key in findings})
         await self._store.posts.settle_misquotes(misquoted)
+
+
+def _needed_first(rows: Sequence[Row]) -> list[Row]:
+    """The rows to write ahead of the rest. Only the store's answer to a copy tells who must answer for it."""
+    quoters = [row for row in rows if row.copies and not all(map(_is_clean, row.copies))]
+    if not quoters:
+        return []
+    enclosed = {copy.id for row in quoters for copy in row.copies}
+    # The real post goes before its copies, unless it is itself waiting for the answer to one.
+    real = enclosed - {row.id for row in quoters}
+    return [
+        *(row for row in rows if not row.outer and row.id in real),
+        *(row for row in rows if row.outer and row.id in enclosed),
+    ]
 
 
 def _is_clean(copy: Row) -> bool:

@@ -1,11 +1,12 @@
 import shutil
 import stat
 import subprocess
+from contextlib import suppress
 
 import psutil
 import pytest
 
-from grox import ConfigError, Hydrator
+from grox import ConfigError, Deletion, Hydrator
 from grox.settings import Settings
 from stores.embedded.server import embedded_server
 from stores.store import Store
@@ -59,6 +60,31 @@ async def test_a_killed_server_comes_back_with_its_data():
             (await server_process(store)).kill()
             (stored,) = await until_available(lambda: store.annotations.get(["p"]), patience=30)
     assert stored.verdict == "safe"
+
+
+def on_disk(settings, text):
+    with suppress(FileNotFoundError):
+        files = [path for path in settings.data_dir.rglob("*") if path.is_file()]
+        return any(text.encode() in path.read_bytes() for path in files)
+    # A rewrite replaced the files while they were being read.
+    return on_disk(settings, text)
+
+
+@pytest.mark.parametrize("stays_up", [True, False])
+async def test_deleted_text_leaves_the_disk(stays_up):
+    settings = Settings()
+    with embedded_server(settings):
+        async with Store(settings) as store:
+            await put(store, "kept")
+            await put(store, "p", text="the secret")
+            assert on_disk(settings, "the secret")
+            await store.posts.write([Deletion(id="p")])
+        if stays_up:
+            await until(lambda: not on_disk(settings, "the secret"), "the file is rewritten")
+    assert not on_disk(settings, "the secret")
+    with embedded_server(settings):
+        async with Store(settings) as store:
+            assert [one.deleted for one in await store.annotations.get(["kept", "p"])] == [False, True]
 
 
 def test_an_unusable_folder_is_named(tmp_path):

@@ -38,8 +38,8 @@ HIDDEN = ("medium_risk", "drop")
 
 
 @pytest.fixture
-def deliver(store, settings, models):
-    return InProcess(store, settings, models)
+def deliver(store, settings):
+    return InProcess(store, settings)
 
 
 def crowd(texts, *, author=None, thread=None, minutes_apart=0, followers=None):
@@ -67,10 +67,10 @@ async def views(store, posts):
     return [await seen_as(store, one.id) for one in posts]
 
 
-async def test_copies_lose_their_ads_and_are_queued_and_the_first_is_spared(store, settings, models):
+async def test_copies_lose_their_ads_and_are_queued_and_the_first_is_spared(store, settings):
     posts = crowd(VARIED)
     # Each has an engine of its own, as on separate workers.
-    told = [(await InProcess(store, settings, models)(one))[0] for one in posts]
+    told = [(await InProcess(store, settings)(one))[0] for one in posts]
     assert policies(told) == [None] * 4 + ["copied_text"] * 3
     assert policies(await stored(store, posts)) == [None] + ["copied_text"] * 6
     assert await views(store, posts) == [ALLOWED] + [NO_AD] * 6
@@ -169,11 +169,11 @@ async def test_the_finding_outlasts_a_redelivery_and_ends_with_an_edit(deliver, 
     assert [a.verdict for a in await deliver(*edits)] == ["safe"] * 2
 
 
-async def test_turning_spam_off_ends_it(deliver, store, settings, models, edited_policy):
+async def test_turning_spam_off_ends_it(deliver, store, settings, edited_policy):
     posts = crowd([TEXT] * 6)
     for one in posts:
         await deliver(one)
-    lenient = InProcess(store, settings, models, edited_policy("[thresholds]\nspam = 2"))
+    lenient = InProcess(store, settings, edited_policy("[thresholds]\nspam = 2"))
     assert [(a.verdict, a.violations) for a in await lenient(*posts)] == [("safe", [])] * 6
 
 
