@@ -13,11 +13,7 @@ from workers.server.backend import Backend
 from workers.server.compat import moderations, perspective
 from workers.server.guard import HEALTH, RequestGuard
 from workers.server.refusals import refuse
-<<<<<<< Updated upstream
-from workers.server.routes import admin, authors, console, feeds, labels, posts, review, site
-=======
-from workers.server.routes import console, feeds, for_you, labels, posts, site
->>>>>>> Stashed changes
+from workers.server.routes import admin, authors, console, feeds, for_you, labels, posts, review, site
 
 
 class _Api(FastAPI):
@@ -45,11 +41,19 @@ def create_app(backend: Backend) -> ASGIApp:
         ),
     )
     api.state.backend = backend
-<<<<<<< Updated upstream
-    for part in (feeds, posts, moderations, perspective, labels, review, authors, admin, console, site):
-=======
-    for part in (feeds, for_you, posts, moderations, perspective, labels, console, site):
->>>>>>> Stashed changes
+    for part in (
+        feeds,
+        for_you,
+        posts,
+        moderations,
+        perspective,
+        labels,
+        review,
+        authors,
+        admin,
+        console,
+        site,
+    ):
         # `include_router` would leave tens of milliseconds of work to the first request.
         api.router.routes += part.router.routes
     return RequestGuard(api, keys=backend.keys, host=backend.settings.host)

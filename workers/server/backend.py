@@ -79,15 +79,12 @@ async def open_backend(settings: Settings, keys: Keys, store: Store) -> AsyncIte
     policy = load_policy(settings.policy)
     hydrator = Hydrator(settings.store_url, cluster=settings.redis_cluster)
     metrics = Metrics()
-<<<<<<< Updated upstream
-    async with Dispatcher(settings, observe=metrics.observe) as dispatcher, hydrator, upkeep(keys, store):
-=======
     async with (
         Dispatcher(settings, observe=metrics.observe) as dispatcher,
         hydrator,
+        upkeep(keys, store),
         AsyncExitStack() as stack,
     ):
->>>>>>> Stashed changes
         await dispatcher.process([Post(id="warm-up", text=text) for text in _WARM_UP], keep=False)
         metrics.watch(dispatcher)
         feed = None
