@@ -1,6 +1,7 @@
 """The words that drove a decision. The models are loaded here only once a moderator asks."""
 
 import asyncio
+import string
 from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
@@ -15,6 +16,14 @@ if TYPE_CHECKING:
 # Below this no word drove anything, and marking some would accuse them.
 _WORTH_EXPLAINING = 0.25
 _MOST_WAITING = 16
+# Leaving out an article, a preposition or the like breaks the sentence, which lowers its score although the
+# word itself means no harm. Such words are never marked.
+_GRAMMAR = frozenset(
+    """a an the this that these those some any and or but so if then than as because of at in on to for from with
+    by about into onto over up out off is am are was were be been being do does did has have had will would can
+    could it its it's i i'm i've i'll me my we our he his she her they their them there here what which who when
+    where how just also very not""".split()  # noqa: SIM905
+)
 
 
 class Passage(BaseModel):
@@ -37,7 +46,7 @@ class Explainer:
         self._turn = asyncio.Lock()
         self._waiting = 0
 
-    async def explain(self, annotation: Annotation) -> Explanation | None:
+    async def explain(self, annotation: Annotation, *, title: str | None = None) -> Explanation | None:
         """None where no score is high, or where the cause is not in words."""
         strongest = annotation.violations[0] if annotation.violations else None
         names = [n for n, category in CATEGORY_OF.items() if not strongest or category == strongest.category]
@@ -47,6 +56,7 @@ class Explainer:
         source = strongest.source if strongest else "text"
         texts = {
             "text": annotation.text,
+            "title": title,
             "transcript": annotation.transcript,
             "image_text": annotation.image_text,
         }
@@ -68,6 +78,9 @@ class Explainer:
         self._models = self._models or TextModels(self._settings.model_dir)
         passages, done = [], 0
         for start, end, weight in self._models.explain(text, score):
+            word = text[start:end].lower().replace("’", "'").strip(string.punctuation + "“”‘…–—")
+            if not word or word in _GRAMMAR:
+                continue
             passages += [
                 Passage(text=text[done:start], weight=0),
                 Passage(text=text[start:end], weight=weight),

@@ -20,7 +20,7 @@ from workers.server.refusals import Refusal
 from workers.server.review import awaiting_review, why
 from workers.server.routes.admin import preview_thresholds
 from workers.server.routes.authors import get_author
-from workers.server.routes.review import Words, find
+from workers.server.routes.review import OptionalId, Words, find
 from workers.server.routing import BackendDependency, Limit, PostId, new_router
 from workers.server.signature import CallerDependency
 
@@ -134,7 +134,7 @@ async def live(backend: BackendDependency, seconds: Annotated[int, Query(ge=30, 
 async def review(
     backend: BackendDependency,
     queue: QueueName | Literal["decided"] = "all",
-    q: Words = "",
+    q: Words = "", campaign: OptionalId = None,
     limit: Limit = _QUEUE_SHOWN,
 ) -> Queue:
     """The first rows of a review queue, or the posts that a search or an id finds; and every queue's size."""
@@ -146,7 +146,7 @@ async def review(
     elif queue == "decided":
         shown = await cards(store, await store.overrides.ids(offset=0, limit=limit))
     else:
-        shown = await awaiting_review(backend, queue, offset=0, limit=limit)
+        shown = await awaiting_review(backend, queue, offset=0, limit=limit, campaign=campaign)
     queues = store.desk.queues
     return Queue(queues=await queues.sizes(), overflow=await queues.overflow(), cards=shown)
 
@@ -207,7 +207,8 @@ async def moved_thresholds(body: PreviewRequest, backend: BackendDependency) -> 
 @router.get("/console/explanations/{id:post_id}")
 async def explanation(id: PostId, backend: BackendDependency) -> Explanation | None:
     """The words that drove a post's highest score; null if none did."""
-    return await backend.explainer.explain(await backend.annotation(id))
+    post = (await backend.store.posts.contents([id])).get(id)
+    return await backend.explainer.explain(await backend.annotation(id), title=post.title if post else None)
 
 
 @router.post("/console/try")

@@ -1,18 +1,24 @@
 // Talking to the server. Paths are relative, so the console also works under a proxy's prefix.
 
-export const session = { access: "read", keyed: false, thresholds: {} };
+export const session = { access: "read", role: "viewer", name: null, keyed: false, search_posts: 0, thresholds: {} };
+export const canDecide = () => ["admin", "moderator"].includes(session.role);
+export const path = (resource, id) => `${resource}/${encodeURIComponent(id)}`;
 
-export async function api(path, method = "GET", body = undefined) {
+/** Throws an error with the server's message and `status`. A string is sent as it is, and anything else as JSON. */
+export async function api(address, method = "GET", body = undefined) {
   let response;
   try {
-    response = await fetch(path, { method, body: JSON.stringify(body) });
+    response = await fetch(address, { method, body: typeof body === "string" ? body : JSON.stringify(body) });
   } catch {
     throw new Error("The server does not answer.");
   }
   // The session has ended, and the same address now gives the sign-in page.
   if (response.status === 401) location.reload();
   const answer = await response.json().catch(() => null);
-  if (!response.ok) throw new Error(answer?.error?.message ?? `The server answered ${response.status}.`);
+  if (!response.ok) {
+    const error = new Error(answer?.error?.message ?? `The server answered ${response.status}.`);
+    throw Object.assign(error, { status: response.status });
+  }
   if (answer?.queues) showWaiting(answer.queues.all);
   return answer;
 }

@@ -44,6 +44,35 @@ export function toast(message, action) {
   toastTimer = setTimeout(() => (box.hidden = true), 6000);
 }
 
+/** Asks before a step that reaches far or cannot be undone. Resolves to whether it was confirmed. */
+export function confirmed(title, text, label) {
+  const dialog = h("dialog", h("form", { method: "dialog" }, h("h2", title), h("p.muted", text),
+    h(".tools", h("button", { value: "no" }, "Cancel"), h("button.danger", { value: "yes" }, label))));
+  document.body.append(dialog);
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      dialog.remove();
+      resolve(dialog.returnValue === "yes");
+    };
+  });
+}
+
+/** A button that is disabled while `work` runs, and shows its failure. */
+export function workButton(selector, label, work) {
+  const button = h(selector, { type: "button" }, label);
+  button.onclick = async () => {
+    button.disabled = true;
+    try {
+      await work();
+    } catch (error) {
+      toast(error.message);
+    }
+    button.disabled = false;
+  };
+  return button;
+}
+
 /** This browser's preferences. They last for the page alone where storage is blocked. */
 export const saved = new Proxy({}, {
   get(memory, name) {

@@ -4,7 +4,7 @@ import { api, newestOnly, poll, session } from "./api.js";
 import { secondsPerBar, verdictChart } from "./chart.js";
 import { fill, h, heading, panel, saved } from "./dom.js";
 import {
-  CATEGORIES, TIERS, VERDICTS, emptyState, meter, plural, postRow, problem, refill, reviewLink, samplesButton,
+  CATEGORIES, TIERS, VERDICTS, emptyState, linkedRow, meter, plural, problem, refill, samplesButton,
   uncoverSwitch,
 } from "./parts.js";
 
@@ -90,7 +90,7 @@ export function live(_, signal) {
     refill(side, [data.buckets, data.workers], () => breakdowns(data, total));
     // A list that moves under the pointer makes people open the wrong post.
     if (Date.now() > pointedAt + 2000) {
-      refill(latest, data.latest, () => data.latest.map((card) => postRow(card, { href: reviewLink(card.annotation.id) })));
+      refill(latest, data.latest, () => data.latest.map(linkedRow));
     }
   };
   const refresh = newestOnly(() => api(`console/live?seconds=${period.value}`), draw, (error) => fill(notice, problem(error)));

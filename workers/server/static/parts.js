@@ -1,7 +1,7 @@
 // The pieces that several views show.
 
 import { api, session } from "./api.js";
-import { fill, h, saved, toast } from "./dom.js";
+import { fill, h, saved, toast, workButton } from "./dom.js";
 
 export const VERDICTS = { safe: "Safe", low_risk: "Low risk", medium_risk: "Medium risk" };
 export const CATEGORIES = {
@@ -15,46 +15,73 @@ export const CATEGORIES = {
 };
 export const TIERS = { screen: "Screen", model: "Model", llm: "Language model", override: "Moderator" };
 
+const SOURCES = { author: "in the author's profile", coordination: "among copies", quote: "in what it quotes" };
+
 export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 export const plural = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
 export const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 export const verdictBadge = (verdict) => h(`span.badge.${verdict}`, VERDICTS[verdict]);
 export const reviewLink = (id) => `#/review?${new URLSearchParams({ id })}`;
+export const authorKey = ({ author }) => author?.id || author?.handle;
+export const authorLink = (id) => `#/author?${new URLSearchParams({ id })}`;
+export const DECISIONS = { keep: "Kept", limit: "Limited", remove: "Removed" };
+export const decisionOf = ({ remove, verdict }) => (remove ? "remove" : verdict === "medium_risk" ? "limit" : "keep");
 export const problem = (error) => h("p.notice", { role: "alert" }, error.message);
 export const isCovered = (card) => card.covered && saved.uncover !== "yes";
 
 export function authorName({ author }) {
-  return h("bdi.name", author?.handle ? `@${author.handle}` : (author?.id ?? "Unknown author"));
+  return h("bdi.name", author?.handle ? `@${author.handle.replace(/^@/, "")}` : (author?.name || author?.id || "Unknown author"));
 }
 
 export function avatar({ author }) {
-  const letters = [...(author?.handle || author?.id || "?")];
+  const letters = [...(author?.handle || author?.name || author?.id || "?")];
   const hue = letters.reduce((sum, letter) => (sum * 31 + letter.codePointAt(0)) % 360, 7);
   return h("span.avatar", { "--hue": hue, "aria-hidden": "true" }, letters[0].toUpperCase());
 }
 
-export function findings({ annotation: { override, violations } }) {
-  const categories = override ? [override.category] : violations.map((violation) => violation.category);
+/** What viewers get now, where that is not simply the post. */
+export function standing({ annotation: { override, labels, deleted }, visibility }) {
+  if (deleted) return h("span.tag", "Deleted");
+  const banned = labels.includes("AUTHOR_BANNED");
   return [
-    [...new Set(categories)].map((category) => category && h("span.tag", CATEGORIES[category])),
-    override && h("span.tag.accent", "Decided"),
+    override && h("span.tag.accent", DECISIONS[decisionOf(override)]),
+    banned && h("span.tag.dark", "Banned"),
+    !banned && !override?.remove && visibility === "drop" && h("span.tag.dark", "Hidden"),
   ];
 }
 
-/** A post's text for a list. Covered text is not put in the page at all. */
+function findings({ annotation: { override, violations } }) {
+  const categories = override ? [override.category] : violations.map((violation) => violation.category);
+  const [first, ...more] = new Set(categories.filter(Boolean));
+  return first && h("span.tag.finding", CATEGORIES[first], more.length > 0 && ` +${more.length}`);
+}
+
+/** A blur in the shape of the text. The words themselves are not put in the page, for a screen reader's sake too. */
+export function blurred(text, selector = "p.snippet") {
+  return h(`${selector}.blurred`, { role: "img", "aria-label": "Blurred: likely to offend" }, text.slice(0, 400).replace(/\S/gu, "n"));
+}
+
+/** A post's text for a list. A bare repost shows its original's. */
 export function snippet(card) {
-  const { text } = card.annotation;
-  if (!text) return h("p.snippet.muted", card.is_repost ? "Repost" : card.media.map(words).join(", ") || "No text");
-  return isCovered(card) ? h("p.snippet.veiled", "Text hidden: it may offend") : h("p.snippet", { dir: "auto" }, text);
+  const text = [card.title, card.annotation.text].filter(Boolean).join(" · ");
+  if (text) return isCovered(card) ? blurred(text) : h("p.snippet", { dir: "auto" }, text);
+  if (card.original && !card.original.annotation.deleted) {
+    return h(".repost", h(".line.muted", "Repost of", authorName(card.original)), snippet(card.original));
+  }
+  const kind = card.original ? "Repost of a deleted post" : card.is_repost ? "Repost of a post that is not stored" : "";
+  return h("p.snippet.muted", kind || card.media.map(words).join(", ") || "No text");
 }
 
 export function postRow(card, properties) {
   const kinds = [card.is_reply && "reply", card.is_quote && "quote", ...new Set(card.media)].filter(Boolean);
+  const copies = card.campaign?.posts > 1 && h("span.tag.accent", `Campaign of ${card.campaign.posts.toLocaleString()}`);
   return h("a.post", properties, avatar(card), h(".body",
     h(".line", authorName(card), kinds.map((kind) => h("span.muted", kind)),
-      h(".marks", findings(card), verdictBadge(card.annotation.verdict))),
-    snippet(card)));
+      h(".marks", copies, standing(card), findings(card), verdictBadge(card.annotation.verdict))),
+    snippet(card), card.why.length > 0 && h("p.why", { dir: "auto" }, card.why.join(" · "))));
 }
+
+export const linkedRow = (card) => postRow(card, { href: reviewLink(card.annotation.id) });
 
 export function meter(label, share, figure, { tone = "accent", mark } = {}) {
   const threshold = mark <= 1 && h("b", { "--at": mark, title: `Threshold ${mark}` });
@@ -72,7 +99,7 @@ export function scoreMeters({ scores }) {
 export function reasons({ violations, notes }) {
   const items = [
     ...violations.map(({ category, policy, source, reason }) => h("li.violation",
-      h("strong", CATEGORIES[category]), h("span.muted", ` · ${words(policy)} · in the ${source.replace("_", " ")}`),
+      h("strong", CATEGORIES[category]), h("span.muted", ` · ${words(policy)} · ${SOURCES[source] ?? `in the ${source.replace("_", " ")}`}`),
       h("p", reason))),
     ...notes.map((note) => h("li", note)),
   ];
@@ -96,18 +123,10 @@ export function emptyState(title, text, ...more) {
 }
 
 export function samplesButton(then) {
-  const button = h("button.primary", { type: "button" }, "Send the sample posts");
-  button.onclick = async () => {
-    button.disabled = true;
-    try {
-      toast(`Judged ${plural((await api("console/samples", "POST")).posts, "sample post")}.`);
-      await then();
-    } catch (error) {
-      toast(error.message);
-    }
-    button.disabled = false;
-  };
-  return session.access === "write" && button;
+  return session.role === "admin" && workButton("button.primary", "Send the sample posts", async () => {
+    toast(`Judged ${plural((await api("console/samples", "POST")).posts, "sample post")}.`);
+    await then();
+  });
 }
 
 export function uncoverSwitch(then) {
