@@ -41,7 +41,11 @@ async def erase_author(
     desk, deleted = store.desk, 0
     await (desk.index.sweep(author) if thorough else index_author(store, author))
     async for ids in desk.index.all_by(author):
-        await delete([Deletion(id=key) for key in ids])
+        # A copy inside another post may name anyone's post, which a deletion's marker would then keep out.
+        copies = await store.posts.drop_copies(ids)
+        await desk.relabelled(dict.fromkeys(copies))
+        if own := [Deletion(id=key) for key in ids if key not in copies]:
+            await delete(own)
         deleted += len(ids)
     await desk.index.forget(author)
     async for reported in desk.cases.withdraw(author, everywhere=thorough):

@@ -12,7 +12,7 @@ from grox.post import MAX_ID_CHARS, Link, Media, Post, Text
 from grox.wire import AdBody
 from stores.moderation import search as searching
 from stores.moderation.activity import BUCKET_SECONDS
-from workers.cli.samples import sample_ads, sample_posts
+from workers.cli.samples import sample_ads, sample_events, sample_posts
 from workers.server.cards import Card, cards
 from workers.server.explainer import Explanation
 from workers.server.keys import Access
@@ -230,7 +230,10 @@ async def preview(backend: BackendDependency) -> Preview:
 @router.post("/console/samples")
 async def send_samples(backend: BackendDependency) -> dict[str, int]:
     """Judge and store the sample posts."""
-    return {"posts": len(await backend.keep(sample_posts()))}
+    outcomes = await backend.keep(sample_posts())
+    if backend.feed:
+        await backend.feed.store.record(sample_events())
+    return {"posts": len(outcomes)}
 
 
 async def _latest(backend: BackendDependency, limit: int) -> list[Card]:
