@@ -1,11 +1,11 @@
 """Runs a blender, cuts its feed to size, and counts what happened."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from grox.blending.items import Ad, BlendError, Dropped, Feed, FeedItem, Layout, Placed, ScoredPost
 from grox.blending.partition_organic import partition_organic
-from grox.blending.rules import MIN_POSTS
+from grox.blending.rules import MIN_POSTS, Controls
 from grox.blending.safe_gap import safe_gap
 
 _BLENDERS = {"safe_gap": safe_gap, "partition_organic": partition_organic}
@@ -15,14 +15,33 @@ BLENDERS = tuple(_BLENDERS)
 def blend(
     posts: Iterable[ScoredPost], ads: Iterable[Ad], blender: str = "safe_gap", result_size: int = 50
 ) -> Feed:
-    """A feed of at most `result_size` items in which every ad has two neighbours that it accepts."""
+    """A feed of at most `result_size` items in which every ad has two neighbours that it accepts.
+
+    `posts` are in ranked order. `safe_gap` keeps that order, and `partition_organic` changes it to make room
+    for ads. No post is removed but by the cut, so filter by visibility first. An ad that finds no place is in
+    the feed's `dropped`. It reads no store, changes no argument, and may be called from any thread.
+
+    Raises an error that is both an InputError and a ValueError for an unknown blender or a negative size.
+    """
+    return interruptible_blend(posts, ads, blender, result_size, checkpoint=None)
+
+
+def interruptible_blend(
+    posts: Iterable[ScoredPost],
+    ads: Iterable[Ad],
+    blender: str,
+    result_size: int,
+    *,
+    checkpoint: Callable[[], None] | None,
+) -> Feed:
+    """`blend`, calling `checkpoint` before it reads each text. Whatever that raises ends the blend."""
     if blender not in BLENDERS:
         raise BlendError("blender", blender, " or ".join(BLENDERS))
     if not hasattr(result_size, "__index__") or result_size < 0:
         raise BlendError("result_size", result_size, "a whole number from 0 up")
     posts, ads = list(posts), list(ads)
     if ads and len(posts) >= MIN_POSTS:
-        order, dropped = _BLENDERS[blender](posts, ads)
+        order, dropped = _BLENDERS[blender](posts, ads, Controls(ads, checkpoint))
     else:
         order, dropped = Layout(list(posts), [Dropped(ad.id, "too_few_posts") for ad in ads])
 

@@ -14,6 +14,7 @@ DropReason = Literal[
     "too_few_posts", "no_room", "low_risk_neighbour", "blocked_author", "blocked_keyword", "cut"
 ]
 
+# The only way to tidy a field of a frozen dataclass while it is being built.
 _set = object.__setattr__
 
 
@@ -30,7 +31,11 @@ class BlendError(InputError, ValueError):
 
 @dataclass(frozen=True, slots=True)
 class ScoredPost:
-    """A ranked candidate. A `verdict` of None means that it has none, so no ad may stand beside it."""
+    """A ranked candidate. A `verdict` of None means that it has none, so no ad may stand beside it.
+
+    Ads' controls look at `author_id` and `text`; without them, a post is blocked by neither. Only
+    `partition_organic` reads `score`. A wrong field raises an error that is an InputError and a ValueError.
+    """
 
     id: str
     author_id: str | None = None
@@ -53,7 +58,12 @@ class ScoredPost:
 
 @dataclass(frozen=True, slots=True)
 class Ad:
-    """An ad with its advertiser's controls. The lists are copied, so later changes to them have no effect."""
+    """An ad with its advertiser's controls. The lists are copied, so later changes to them have no effect.
+
+    `insert_position` is the number of posts that it would like before it. With a `risk` of `low` or `ias`
+    both neighbours must be `safe`. No neighbour is by one of `blocked_authors`, or holds one of
+    `blocked_keywords` as a run of whole tokens. A wrong field raises as `ScoredPost` does.
+    """
 
     id: str
     insert_position: int = 0
@@ -92,6 +102,8 @@ class FeedItem:
 
 
 class Dropped(NamedTuple):
+    """An ad that was left out of the feed, and why."""
+
     id: str
     reason: DropReason
 
@@ -115,6 +127,8 @@ class Feed(list[FeedItem]):
 
 
 class Placed(NamedTuple):
+    """An ad in a blender's order, and why it stands there."""
+
     ad: Ad
     reason: str
 

@@ -1,53 +1,39 @@
-"""An ad's blocked keywords, indexed so that matching costs the same for ten as for ten thousand."""
+"""A list of blocked or muted keywords, and a cache that saves indexing the same list twice."""
 
 import threading
-from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 
-from grox.blending.tokens import tokens_of
+from grox.blending.matcher import Matcher
 
 MAX_CACHED_KEYWORDS = 500_000
+# A cached list takes as much memory as this many more keywords would.
 _COST_OF_A_LIST = 10
 
 
 class Keywords:
+    """Keywords that are indexed when first looked for. Raises TypeError for one that is no string."""
+
     def __init__(self, words: Iterable[str]) -> None:
         self.words = tuple(words)
         if not all(isinstance(word, str) for word in self.words):
             raise TypeError("keywords are strings")
-        self._listed = list(self.words)
+        # A list never equals a tuple, and converting one for each comparison would cost more than comparing.
+        self._as_list = list(self.words)
 
     def equals(self, words: list[str] | tuple[str, ...]) -> bool:
-        return words is self.words or words == (self._listed if isinstance(words, list) else self.words)
+        return words is self.words or words == (self._as_list if isinstance(words, list) else self.words)
 
     def occur_in(self, text: str, tokens: list[bytes]) -> bool:
-        """Whether any keyword is a run of `tokens`, which are those of `text`."""
-        anchors, phrases, literals = self._index
-        if not anchors.isdisjoint(tokens):
-            line = _line(tokens)
-            if any(phrase in line for anchor in anchors.intersection(tokens) for phrase in phrases[anchor]):
-                return True
-        return bool(literals) and any(literal in text for literal in literals)
+        """Whether `text` holds any of the keywords. `tokens` must be `tokens_of(text)`."""
+        return bool(self._matcher.lists_in(text, tokens))
 
     @cached_property
-    def _index(self) -> tuple[frozenset[bytes], dict[bytes, tuple[bytes, ...]], list[str]]:
-        """Each phrase is filed under its rarest token. One with no token, such as $$$, is matched as is."""
-        split = {word: tokens_of(word) for word in self.words}
-        uses = Counter(token for tokens in split.values() for token in tokens)
-        phrases: dict[bytes, tuple[bytes, ...]] = {}
-        for tokens in filter(None, split.values()):
-            anchor = min(tokens, key=lambda token: (uses[token], -len(token)))
-            phrases[anchor] = (*phrases.get(anchor, ()), _line(tokens))
-        literals = [word.strip() for word, tokens in split.items() if not tokens and word.strip()]
-        return frozenset(phrases), phrases, literals
+    def _matcher(self) -> Matcher:
+        return Matcher([self.words])
 
 
-def _line(tokens: list[bytes]) -> bytes:
-    return b" %b " % b" ".join(tokens)
-
-
-class _Memo:
+class _KeywordCache:
     """The lists seen lately, so that an ad rebuilt for each request is not indexed again."""
 
     def __init__(self) -> None:
@@ -56,6 +42,7 @@ class _Memo:
         self._lock = threading.Lock()
 
     def __call__(self, words: Iterable[str]) -> Keywords | None:
+        """The `Keywords` for these words, or None if there are none. Any thread may call it."""
         if not isinstance(words, list | tuple):
             words = tuple(words)
         if not words:
@@ -77,4 +64,4 @@ class _Memo:
         return keywords
 
 
-keywords_of = _Memo()
+keywords_of = _KeywordCache()

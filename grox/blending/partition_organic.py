@@ -6,14 +6,14 @@ from grox.blending.items import Ad, Dropped, Layout, Placed, ScoredPost
 from grox.blending.rules import USABLE, Controls, between, spacing_of
 
 
-def partition_organic(posts: Sequence[ScoredPost], ads: Sequence[Ad]) -> Layout:
+def partition_organic(posts: Sequence[ScoredPost], ads: Sequence[Ad], controls: Controls) -> Layout:
     """An ad that fails its controls is dropped, and the next one tries the same slot."""
     usable = [post for post in posts if post.verdict in USABLE]
     slots = min(len(ads), (len(posts) - 1) // spacing_of(ads).requested, len(usable) // 2)
     if not slots:
         return Layout(list(posts), [Dropped(ad.id, "no_room") for ad in ads])
 
-    stride, controls = len(usable) // slots, Controls()
+    stride = len(usable) // slots
     triples: list[tuple[ScoredPost, Placed, ScoredPost]] = []
     dropped = []
     for ad in ads:

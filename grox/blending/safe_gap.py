@@ -7,10 +7,10 @@ from grox.blending.items import Ad, Dropped, DropReason, Layout, Placed, ScoredP
 from grox.blending.rules import USABLE, Controls, between, spacing_of
 
 
-def safe_gap(posts: Sequence[ScoredPost], ads: Sequence[Ad]) -> Layout:
+def safe_gap(posts: Sequence[ScoredPost], ads: Sequence[Ad], controls: Controls) -> Layout:
     """Gap g lies before post g. An ad that no gap suits leaves its ideal gap to the next ad."""
     gaps = [g for g in range(1, len(posts)) if posts[g - 1].verdict in USABLE and posts[g].verdict in USABLE]
-    spacing, controls = spacing_of(ads), Controls()
+    spacing = spacing_of(ads)
     ideal, lowest = max(ads[0].insert_position, 0), 1
     placed: list[tuple[int, Placed]] = []
     dropped = []
@@ -33,6 +33,7 @@ def safe_gap(posts: Sequence[ScoredPost], ads: Sequence[Ad]) -> Layout:
 
 
 def _nearest_first(gaps: list[int], ideal: int, lowest: int) -> Iterator[int]:
+    """The gaps from `lowest` on, by their distance from `ideal`; of two as near, the earlier first."""
     first = bisect_left(gaps, lowest)
     after = bisect_left(gaps, ideal, first)
     before = after - 1

@@ -20,6 +20,9 @@ _UNSPACED = (
 _RAISED = re.compile("[™℠¹²³⁰⁴-⁹]")
 # Variation selectors, skin tones, the keycap, the grapheme joiner and the Arabic stretch mark.
 _DECORATION = re.compile("[\ufe00-\ufe0f\U0001f3fb-\U0001f3ff\u20e3\u034f\u0640]")
+# Normalising a run of combining marks takes time that grows with the square of its length. A grapheme joiner
+# after every 30 ends the run, as Unicode's stream-safe format does. U+FF9E and U+FF9F turn into such marks.
+_MANY_MARKS = re.compile(r"[\W\uff9e\uff9f]{30}")
 _LONGEST_CACHED = 48
 
 
@@ -39,7 +42,8 @@ def tokens_of(text: str) -> list[bytes]:
 
 
 def _split(word: bytes) -> list[bytes]:
-    folded = unicodedata.normalize("NFKC", _RAISED.sub(" ", word.decode())).casefold()
+    text = _MANY_MARKS.sub("\\g<0>\u034f", _RAISED.sub(" ", word.decode()))
+    folded = unicodedata.normalize("NFKC", text).casefold()
     # Folding the Turkish İ leaves a dot that its lower case does not have.
     folded = unicodedata.normalize("NFC", folded.replace("i\u0307", "i"))
     return "".join(map(_spaced, folded)).encode().split()
@@ -50,6 +54,7 @@ _split_short = lru_cache(maxsize=16_384)(_split)
 
 @lru_cache(maxsize=16_384)
 def _spaced(char: str) -> str:
+    """What stands for `char`: itself within a word, itself between spaces as a token, a space, or nothing."""
     category = unicodedata.category(char)
     if category == "Cf" or _DECORATION.match(char):
         return ""

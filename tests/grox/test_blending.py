@@ -7,6 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grox.blending import BLENDERS, Ad, ScoredPost, blend
+from grox.blending.blender import interruptible_blend
+from grox.blending.matcher import Matcher
+from grox.blending.tokens import tokens_of
 from grox.errors import GroxError
 
 VERDICTS = {"s": "safe", "l": "low_risk", "m": "medium_risk", "?": None}
@@ -171,3 +174,50 @@ def test_no_ad_breaks_a_rule_and_no_post_is_repeated_or_lost(post_rows, ad_rows,
             assert post.verdict in (["safe"] if ad.risk in ("low", "ias") else ["safe", "low_risk"])
             assert post.author_id not in ad.blocked_authors
             assert not any(f" {keyword} " in f" {post.text} " for keyword in ad.blocked_keywords)
+
+
+pieces = st.sampled_from(["a", "b", "ab", "A", "é", "震", " ", " ", "$", "$$", "…", "\ud83d"])
+scraps = st.lists(pieces, max_size=6).map("".join)
+
+
+@settings(max_examples=300)
+@given(st.lists(st.lists(scraps, max_size=5), max_size=4), st.lists(scraps, max_size=6).map(" ".join))
+def test_the_matcher_agrees_with_trying_every_keyword_at_every_place(lists, text):
+    tokens = tokens_of(text)
+
+    def occurs(keyword):
+        if wanted := tokens_of(keyword):
+            return any(tokens[at : at + len(wanted)] == wanted for at in range(len(tokens)))
+        return bool(keyword.strip()) and keyword.strip() in text
+
+    expected = sum(1 << number for number, keywords in enumerate(lists) if any(map(occurs, keywords)))
+    assert Matcher(lists).lists_in(text, tokens) == expected
+
+
+def crowded_feed():
+    """Every post holds a word that all the ads block, but for two near the end."""
+    texts = [f"post {n} " + "calm sea " * 100 + ("fine" if n in (190, 191) else "storm") for n in range(200)]
+    posts = [ScoredPost(f"p{n}", verdict="safe", text=text) for n, text in enumerate(texts)]
+    ads = [Ad(f"a{n}", blocked_keywords=["storm", f"calm {n}", "sea fine" * (n != 30)]) for n in range(40)]
+    return posts, ads
+
+
+def test_ads_that_are_turned_away_everywhere_cost_one_pass_over_the_texts():
+    posts, ads = crowded_feed()
+    texts_read = []
+    feed = interruptible_blend(posts, ads, "safe_gap", 1000, checkpoint=lambda: texts_read.append(1))
+    assert order(feed[190:193]) == "p190 a30 p191"
+    assert feed.dropped == [(ad.id, "blocked_keyword") for ad in ads if ad.id != "a30"]
+    assert len(posts) <= len(texts_read) < 1.2 * len(posts)
+
+
+def test_a_checkpoint_can_end_a_blend():
+    def stop():
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        interruptible_blend(*crowded_feed(), "safe_gap", 50, checkpoint=stop)
+
+
+def test_a_keyword_is_found_beside_a_very_long_run_of_marks():
+    assert is_blocked(["storm"], "a" + "\u0301" * 40_000 + "\u0316" * 40_000 + "…storm")

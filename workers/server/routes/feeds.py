@@ -1,16 +1,20 @@
 """What a feed asks: verdicts for its candidates, and where its ads may stand."""
 
 import asyncio
+from collections.abc import Callable
+from functools import partial
 
 from fastapi import Response
 
-from grox.blending import Ad, ScoredPost, blend
+from grox.blending import Ad, ScoredPost
+from grox.blending.blender import interruptible_blend
 from grox.errors import Unavailable
 from grox.hydrator import Candidate
 from grox.post import PostRef
 from grox.visibility import Viewer
 from grox.wire import BlendRequest, BlendResponse, CandidateBody, FeedPost, HydrateRequest, HydrateResponse
 from workers.server.backend import Backend
+from workers.server.blend_threads import blend_in_thread
 from workers.server.routing import BackendDependency, new_router, ready_json
 
 router = new_router("feeds")
@@ -39,11 +43,10 @@ async def blend_feed(body: BlendRequest, backend: BackendDependency) -> Response
         ):
             post.verdict = found.verdict
     keywords, authors = any(a.blocked_keywords for a in body.ads), any(a.blocked_authors for a in body.ads)
-    bare = [p for p in body.posts if (keywords and p.text is None) or (authors and p.author_id is None)]
-    if bare:
-        await _complete(bare, backend)
-    # Indexing keywords that were not seen before can take a second, which hydrators must not wait for.
-    return ready_json(await asyncio.to_thread(_blend, body))
+    incomplete = [p for p in body.posts if (keywords and p.text is None) or (authors and p.author_id is None)]
+    if incomplete:
+        await _complete(incomplete, backend)
+    return ready_json(await blend_in_thread(partial(_blend, body), characters=_characters_to_read(body)))
 
 
 def _candidate(body: CandidateBody) -> Candidate:
@@ -64,20 +67,30 @@ async def _complete(posts: list[FeedPost], backend: Backend) -> None:
     for post in posts:
         if post.text is None:
             shown = [stored[key] for key in (post.id, *inner[post.id]) if key in stored]
-            post.text = "\n".join(part.text for part in shown if part.text)
+            post.text = "\n".join(text for part in shown for text in _texts_shown(part) if text)
         if post.author_id is None and post.id in stored:
             post.author_id = stored[post.id].author_key
 
 
+def _texts_shown(post: PostRef) -> list[str | None]:
+    return [post.title, post.text, *(text for link in post.links for text in (link.title, link.description))]
+
+
 def _shown_inside(post: FeedPost, stored: PostRef | None) -> set[str]:
+    """The ids of the posts that it quotes or reposts."""
     links = (post.repost_of, post.quoted_id, *((stored.reposts, stored.quotes) if stored else ()))
     return {link for link in links if link}
 
 
-def _blend(body: BlendRequest) -> dict[str, object]:
+def _characters_to_read(body: BlendRequest) -> int:
+    in_keywords = sum(sum(map(len, ad.blocked_keywords)) for ad in body.ads)
+    return in_keywords + sum(len(post.text or "") for post in body.posts) if in_keywords else 0
+
+
+def _blend(body: BlendRequest, checkpoint: Callable[[], None]) -> dict[str, object]:
     posts = [ScoredPost(p.id, p.author_id, p.score, p.verdict, p.text) for p in body.posts]
     ads = [Ad(a.id, a.insert_position, a.risk, a.blocked_authors, a.blocked_keywords) for a in body.ads]
-    feed = blend(posts, ads, body.blender, body.result_size)
+    feed = interruptible_blend(posts, ads, body.blender, body.result_size, checkpoint=checkpoint)
     verdicts = {post.id: post.verdict for post in posts}
     items = [
         {
