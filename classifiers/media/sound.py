@@ -56,6 +56,7 @@ def _pieces(container: InputContainer, number: int) -> Iterator[NDArray[np.gener
 
 
 def _mono(stereo: NDArray[np.generic]) -> Samples:
+    # 16-bit samples reach 32,768. Each channel is halved as well, so that their sum stays within -1 and 1.
     left, right = stereo.astype(np.float32) / 65536
     # Channels in opposite phase are plain to a listener, and their sum is silence.
     mixed: Samples = left - right if np.dot(left, right) < -0.5 * np.dot(left, left) else left + right

@@ -1,5 +1,6 @@
 """Turns speech into text, and into English, with faster-whisper."""
 
+import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,9 +19,15 @@ _WINDOW_SECONDS = 29
 _VOICE = VadOptions(
     min_speech_duration_ms=150, min_silence_duration_ms=700, max_speech_duration_s=_WINDOW_SECONDS
 )
-# Whisper's own marks of a guess, and of sound that is not speech.
+# Whisper's own thresholds: for a guess, for sound that is not speech, and for text so repetitive that it
+# compresses too well.
 _UNSURE_LOGPROB = -1.0
 _NO_SPEECH = 0.6
+_LOOPING_COMPRESSION = 2.4
+# A short loop after sound sentences stays under that ratio, so it is also looked for directly: a phrase three
+# or more times in a row, over more letters than a speaker's "no, no, no" has.
+_REPETITION = re.compile(r"(.{1,100}?)\1{2,}")
+_LOOP_LETTERS = 36
 # Accented English is often given a higher chance of being the speaker's first language.
 _ENGLISH_FROM = 0.25
 
@@ -37,7 +44,7 @@ class _Whisper(WhisperModel):  # type: ignore[misc]
 
 
 class Hearing:
-    """Does not survive a fork: make it in the process that uses it."""
+    """A loaded speech model. It does not survive a fork: make it in the process that uses it."""
 
     def __init__(self, name: str, *, max_seconds: float) -> None:
         """Raises ConfigError, with the cause, if the model cannot be downloaded or loaded."""
@@ -48,25 +55,35 @@ class Hearing:
             raise load_error("speech", name, error) from None
 
     def listen(self, path: Path, *, until: float = float("inf")) -> Heard:
-        """Raises InputError if nothing can be read. No window is begun after the monotonic time `until`."""
+        """What is said in a recording. Speech that was missed or only guessed at is named in `problems`.
+
+        Raises InputError if nothing can be read. No window is begun after the monotonic time `until`.
+        """
         tracks, problems = decode_sound(path, self._max_seconds)
         spoken: list[Any] = []
         english: list[Any] = []
-        late = translated = False
+        late = translated = looped = False
         for window in (window for track in tracks for window in _voiced(track)):
             if late := time.monotonic() > until:
                 problems.append("Time ran out before all its speech was heard.")
                 break
             language = self._language(window)
-            spoken += (segments := self._decode(window, language, "transcribe"))
+            segments = self._decode(window, language, "transcribe")
+            spoken += segments
+            looped |= _is_loop(segments)
             if segments and language != "en":
                 translated, segments = True, self._decode(window, language, "translate")
+                looped |= _is_loop(segments)
                 if not segments:
                     problems.append("Some of its speech could not be translated.")
             english += segments
-        guessed = [segment for segment in spoken if segment.avg_logprob < _UNSURE_LOGPROB]
-        if 2 * len(_text(guessed)) > len(_text(spoken)):
+        if _is_mostly_guessed(spoken):
             problems.append("Most of its speech could not be made out.")
+        elif _is_mostly_guessed(english):
+            problems.append("Most of its speech could not be translated.")
+        if looped:
+            # Whatever was said while the model repeated itself is lost, however sure it claims to be.
+            problems.append("Some of its speech could not be made out: the speech model repeated itself.")
         return Heard(
             text=_text(spoken),
             translation=_text(english) if translated else None,
@@ -107,6 +124,19 @@ def _voiced(track: Samples) -> Iterator[Samples]:
         parts.append(part)
     if parts:
         yield np.concatenate(parts)
+
+
+def _is_mostly_guessed(segments: list[Any]) -> bool:
+    guessed = [segment for segment in segments if segment.avg_logprob < _UNSURE_LOGPROB]
+    return len(_text(guessed)) > len(_text(segments)) / 2
+
+
+def _is_loop(segments: list[Any]) -> bool:
+    """Whether Whisper got stuck repeating itself in the segments of one window."""
+    if any(segment.compression_ratio > _LOOPING_COMPRESSION for segment in segments):
+        return True
+    letters = "".join(filter(str.isalnum, _text(segments).casefold()))
+    return any(len(run[0]) >= _LOOP_LETTERS for run in _REPETITION.finditer(letters))
 
 
 def _text(segments: list[Any]) -> str:

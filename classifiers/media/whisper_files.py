@@ -12,6 +12,7 @@ import numpy as np
 from classifiers.media.hub import locate
 from grox.errors import ConfigError
 
+# Part of a converted folder's name. Raise it when `convert` changes, so that cached models are redone.
 _CONVERSION = 1
 _COPIED = ("tokenizer.json", "preprocessor_config.json")
 _SOURCES = ("config.json", "generation_config.json", "model.safetensors", *_COPIED)
@@ -31,7 +32,7 @@ def whisper_folder(name: str) -> Path:
     identity = f"{_CONVERSION} {weights} {weights.stat().st_size} {weights.stat().st_mtime_ns}"
     target = cached_assets_path("grox", "whisper") / hashlib.sha256(identity.encode()).hexdigest()[:16]
     if not target.is_dir():
-        # Workers that start together convert once, and a conversion that was killed is never taken for whole.
+        # Workers that start together convert once, and the rename hides one that was killed halfway.
         with target.with_suffix(".lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not target.is_dir():
@@ -81,6 +82,8 @@ def convert(source: Path, target: Path) -> None:
 
 
 def _fill(spec: Any, weights: dict[str, np.ndarray]) -> None:
+    """Copy Transformers' weights into the places that CTranslate2's specification has for them."""
+
     def tensor(name: str) -> np.ndarray:
         return weights[name].astype(np.float32, copy=False)
 

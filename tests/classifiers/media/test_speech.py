@@ -1,8 +1,12 @@
+"""Whisper runs in int8, whose wording differs between CPUs. So no test here expects exact words."""
+
 import hashlib
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +21,26 @@ from tests.media_samples import Site, music, recording, scenery, speech, video
 
 TINY = "openai/whisper-tiny"
 SAID = "Thank you very much for coming to the party."
+KENNEDY = "Ask not what your country can do for you, ask what you can do for your country."
+LOOPED = "Some of its speech could not be made out: the speech model repeated itself."
+
+
+def words(text):
+    return set(re.findall(r"\w+", text.lower()))
+
+
+def says(text, expected):
+    """Whether `text` has most of the expected words."""
+    return len(words(text) & words(expected)) > len(words(expected)) / 2
+
+
+def answer_with(hearing, monkeypatch, task, texts, **marks):
+    """Stand in for the model's answer to `task`, since whether it loops or guesses depends on the CPU."""
+    sure = {"avg_logprob": -0.1, "compression_ratio": 1.5}
+    answers = {name: [SimpleNamespace(text=SAID, **sure)] for name in ("transcribe", "translate")}
+    answers[task] = [SimpleNamespace(text=text, **sure | marks) for text in texts]
+    monkeypatch.setattr(hearing, "_language", lambda _: "de")
+    monkeypatch.setattr(hearing, "_decode", lambda _window, _language, asked: answers[asked])
 
 
 @pytest.fixture(scope="module")
@@ -26,13 +50,14 @@ def hearing():
 
 def test_real_speech_is_transcribed(hearing, shared):
     heard = hearing.listen(shared / "speech" / "jfk.flac")
-    assert "what you can do for your country" in heard.text
+    assert says(heard.text, KENNEDY)
     assert (heard.translation, heard.problems) == (None, ())
 
 
 def test_another_language_is_also_translated(hearing, shared):
     heard = hearing.listen(shared / "speech" / "fleurs-de-000.flac")
-    assert "Insel verlassen" in heard.text and "leave the island" in heard.translation
+    assert says(heard.text, "die Insel verlassen")
+    assert "the" in words(heard.translation) - words(heard.text)
 
 
 def test_the_language_may_change_within_a_recording(hearing, shared, tmp_path):
@@ -40,7 +65,33 @@ def test_the_language_may_change_within_a_recording(hearing, shared, tmp_path):
     pause = np.zeros(2 * RATE)
     samples = np.concatenate([english, pause, speech(SAID), pause, english, pause, german])
     heard = hearing.listen(recording(tmp_path / "a.flac", samples))
-    assert "your country" in heard.translation and "island" in heard.translation
+    assert says(heard.translation, KENNEDY) and says(heard.text, "die Insel verlassen")
+    assert not says(heard.translation, "die Insel verlassen")
+
+
+@pytest.mark.parametrize("task", ["transcribe", "translate"])
+@pytest.mark.parametrize(
+    ("texts", "marks", "problems"),
+    [
+        ([KENNEDY, " It is the part" + " of the body" * 5], {}, (LOOPED,)),
+        ([" I'm sorry.", " I'm sorry,", " I'm sorry."] * 2, {}, (LOOPED,)),
+        (["谢谢大家" * 10], {}, (LOOPED,)),
+        ([KENNEDY], {"compression_ratio": 2.5}, (LOOPED,)),
+        (["No, no, no, no! Ha ha ha. It is very, very, very good.", KENNEDY, KENNEDY], {}, ()),
+    ],
+)
+def test_a_looping_transcript_or_translation_is_unsure(
+    hearing, monkeypatch, tmp_path, task, texts, marks, problems
+):
+    answer_with(hearing, monkeypatch, task, texts, **marks)
+    assert hearing.listen(recording(tmp_path / "a.flac", speech(SAID))).problems == problems
+
+
+@pytest.mark.parametrize(("task", "failed"), [("transcribe", "made out"), ("translate", "translated")])
+def test_a_guessed_transcript_or_translation_is_unsure(hearing, monkeypatch, tmp_path, task, failed):
+    answer_with(hearing, monkeypatch, task, [KENNEDY], avg_logprob=-1.3)
+    heard = hearing.listen(recording(tmp_path / "a.flac", speech(SAID)))
+    assert heard.problems == (f"Most of its speech could not be {failed}.",)
 
 
 @pytest.mark.parametrize(
@@ -55,20 +106,17 @@ def test_no_text_is_invented(hearing, tmp_path, samples):
 
 def test_speech_after_long_music_is_heard(hearing, tmp_path):
     path = recording(tmp_path / "a.ogg", np.concatenate([music(40), speech(SAID)]), codec="libopus")
-    assert "Thank you very much for coming" in hearing.listen(path).text
+    assert says(hearing.listen(path).text, SAID)
 
 
 def test_speech_on_a_second_track_is_heard(hearing, tmp_path):
     path = video(tmp_path / "a.mkv", [scenery(1, (64, 48))], music(3), speech(SAID))
-    assert "Thank you very much for coming" in hearing.listen(path).text
+    assert says(hearing.listen(path).text, SAID)
 
 
 def test_channels_in_opposite_phase_do_not_cancel(hearing, tmp_path):
     said = speech(SAID)
-    assert (
-        "Thank you very much for coming"
-        in hearing.listen(recording(tmp_path / "a.flac", np.stack([said, -said]))).text
-    )
+    assert says(hearing.listen(recording(tmp_path / "a.flac", np.stack([said, -said]))).text, SAID)
 
 
 @pytest.mark.parametrize(
@@ -91,14 +139,14 @@ def test_of_hours_only_the_start_is_decoded(hearing, tmp_path):
         file.truncate(3 * 3600 * RATE * 2)
     assert len(decode_sound(path, 120)[0][0]) == 120 * RATE
     heard = hearing.listen(path)
-    assert "Thank you very much for coming" in heard.text
+    assert says(heard.text, SAID)
     assert heard.problems == ("Only its first 120 seconds were judged.",)
 
 
 def test_what_a_truncated_recording_holds_is_heard(hearing, tmp_path):
     path = recording(tmp_path / "a.flac", np.concatenate([speech(SAID), music(10)]))
     path.write_bytes(path.read_bytes()[:-100_000])
-    assert "Thank you very much for coming" in hearing.listen(path).text
+    assert says(hearing.listen(path).text, SAID)
 
 
 def test_speech_left_when_time_runs_out_is_reported(hearing, tmp_path):
