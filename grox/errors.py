@@ -13,30 +13,35 @@ from pydantic import ValidationError
 
 
 class GroxError(Exception):
-    pass
+    """The base of all of Grox's errors. `str(error)` names the cause, and the remedy where there is one."""
 
 
 class ConfigError(GroxError):
-    pass
+    """A setting, policy, plan or model folder is wrong. Trying again helps only once it has been changed."""
 
 
 class InputError(GroxError):
-    pass
+    """A record, file or argument is unreadable or past a limit. The same input will be refused again."""
 
 
 class Unavailable(GroxError):
-    pass
+    """A service did not answer, and may do so later. A write may or may not have been carried out."""
 
 
 class StoreUnavailable(Unavailable):
-    pass
+    """Redis cannot be reached, or cannot take the command now: it is loading, full or read-only."""
 
 
 class BrokerUnavailable(Unavailable):
-    pass
+    """Kafka cannot be reached, or did not acknowledge in time."""
 
 
 class ServerError(GroxError):
+    """`grox serve` answered with an error.
+
+    `status` is the HTTP status. `retry_after` is the seconds that the server asks to wait, or None.
+    """
+
     def __init__(self, message: str, *, status: int, retry_after: float | None = None) -> None:
         super().__init__(message)
         self.status = status

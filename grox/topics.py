@@ -6,6 +6,11 @@ MAX_TOPICS = 500
 
 
 class Topic(BaseModel):
+    """A subject that top-level posts are tagged with when their meaning is near its name and description.
+
+    It needs no training. Immutable; an empty name or an oversized field raises pydantic's ValidationError.
+    """
+
     model_config = ConfigDict(frozen=True, str_strip_whitespace=True)
 
     name: str = Field(min_length=1, max_length=100)

@@ -26,9 +26,17 @@ class TaskRun(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """`tasks` stand in an order that their `needs` allow. The plans named in `after` end before it starts.
+    """Tasks that run one after another on the posts that the plan is for.
 
-    A post for which a plan that `guards` has failed is never `safe`.
+    name: unique among the plans; it shows in logs, metrics and failures. Names that start with `grox.` are
+        kept for plans that later releases add.
+    tasks: in running order, each after those that it `needs`. Any other order raises ConfigError.
+    eligible: given a context, says whether the plan is for that post; None means every post. It is asked
+        once the plans in `after` have ended, and must change nothing.
+    after: the names of plans that end before this one starts. Ending is not succeeding: they may have
+        skipped a post or failed on it, so check for what you need from them in `eligible`.
+    guards: whether a post for which this plan fails counts as not judged, and so is never `safe`. Turn it off
+        only for a plan that finds no violations, or whose failure leaves another plan's finding standing.
     """
 
     name: str
@@ -43,7 +51,11 @@ class Plan:
                 raise ConfigError(f"In plan {self.name}, {need.__name__} must come before {_name(task)}.")
 
     async def run(self, contexts: Sequence[TaskContext], runs: list[TaskRun]) -> None:
-        """Run every task. A post's failure goes into its context; only StoreUnavailable is raised."""
+        """Run every task, and add a measurement to `runs` for each that had posts to work on.
+
+        A failure on a post is logged, and put in its context's `failures` under the plan's name. The tasks
+        that do not need the failed one still run on it. Only StoreUnavailable is raised.
+        """
         eligible = self._choose(contexts, lambda c: list(filter(self.eligible, c)) if self.eligible else c)
         done: dict[type[Task], Sequence[TaskContext]] = {}
         for task in self.tasks:
@@ -64,6 +76,7 @@ class Plan:
     def _choose(
         self, contexts: Sequence[TaskContext], rule: Callable[[Sequence[TaskContext]], Sequence[TaskContext]]
     ) -> Sequence[TaskContext]:
+        """The contexts that `rule` picks. If it raises, it is asked about each alone."""
         try:
             return rule(contexts)
         except Exception as error:
@@ -83,7 +96,8 @@ class Plan:
                 raise
             except Exception as error:
                 if len(contexts) > 1:
-                    # Together, so that a task that hangs costs its timeout once and not once a post.
+                    # The posts are retried concurrently, so that a task that hangs does not cost one timeout
+                    # for each of them.
                     alone = await asyncio.gather(*(self._attempt(task, [context]) for context in contexts))
                     return [context for finished in alone for context in finished]
                 if not attempts_left:

@@ -9,6 +9,12 @@ from tasks.plan import Plan, TaskRun
 
 
 class PlanMaster:
+    """Runs plans concurrently, each after those that it names. It keeps nothing from one batch to the next.
+
+    Raises ConfigError if two plans share a name, or if a plan runs after one that is not listed before it.
+    That rule also makes a cycle impossible.
+    """
+
     def __init__(self, plans: Sequence[Plan]) -> None:
         seen: set[str] = set()
         for plan in plans:
@@ -20,7 +26,12 @@ class PlanMaster:
         self._plans = plans
 
     async def run(self, contexts: Sequence[TaskContext]) -> list[TaskRun]:
-        """Run each plan as soon as those it follows have ended. Raises only StoreUnavailable."""
+        """Run every plan on one batch, and return the measurements of the tasks that ran.
+
+        The results are in the contexts, and so are the failures: one bad post or task raises nothing. The
+        only error is StoreUnavailable, raised when no plan is running any more. The contexts are then
+        incomplete, and the caller must do the batch again. Several batches may be run at once.
+        """
         runs: list[TaskRun] = []
         started: dict[str, asyncio.Task[None]] = {}
 

@@ -35,17 +35,17 @@ class FlagThursdays(Task):
 
 
 def plans(services):
+    released = ["thread", "media", "text", "ptos", "second_opinion"]
+    if services.store:
+        released += ["replies", "spam", "coordination", "banger", "reply_ranking", "embedding"]
+    defaults = default_plans(services)
+    # Any other plain name may be taken by a user's plan.
+    assert all(plan.name in released or plan.name.startswith("grox.") for plan in defaults)
     return [
-        *default_plans(services),
+        *defaults,
         Plan("links", [FlagShortLinks()], after=["text"]),
-        Plan("days", [FlagThursdays()], lambda context: context.readings, EVERY_RELEASED_PLAN, False),
+        Plan("days", [FlagThursdays()], lambda context: context.readings, released, False),
     ]
-
-
-EVERY_RELEASED_PLAN = [
-    "thread", "media", "text", "ptos", "replies", "spam", "coordination", "second_opinion", "banger",
-    "reply_ranking", "embedding",
-]
 """
 
 
