@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test fleet bench faults
+.PHONY: demo test fleet bench faults install-train
 
 demo: .venv/.installed
 	@$(BIN)/grox demo
@@ -23,6 +23,9 @@ bench: .venv/.installed-dev
 
 faults: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.faults $(if $(POSTS),--posts "$(POSTS)") $(ARGS)
+
+# PyTorch, at the version in constraints.txt, and the rest of the `train` extra. Without it, some tests skip.
+install-train: .venv/.installed-train
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("Grox needs Python 3.11 or later: set PYTHON." if sys.version_info < (3, 11) else 0)'

@@ -1,4 +1,4 @@
-"""Puts the repository's `grox/` into the grox-client distribution, so that there is one copy of the source."""
+"""Puts the repository's `grox/` into the grox-client distribution, which has no source of its own."""
 
 from pathlib import Path
 from typing import Any
