@@ -2,17 +2,23 @@
 
 import json
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import orjson
+
 from grox.errors import InputError
-from grox.post import Deletion, Post
+from grox.post import MAX_RECORD_BYTES, Deletion, Post
 from grox.readers.columns import Naming
-from grox.readers.dates import Dates
-from grox.readers.json_values import loads
+from grox.readers.dates import AmbiguousDate, Dates
+from grox.readers.decoding import TOO_LONG
+from grox.readers.json_text import loads
 from grox.readers.labelled import labelled_of
 from grox.readers.layouts import FORMATS, open_entries
+from grox.readers.lookahead import Lookahead
 from grox.readers.records import Records
+from grox.readers.report import LoggedReport, Report
 from grox.readers.results import Labelled, Refused, RefusedRecord, Skipped
 
 __all__ = [
@@ -20,6 +26,7 @@ __all__ = [
     "Labelled",
     "Refused",
     "RefusedRecord",
+    "Report",
     "Skipped",
     "parse_record",
     "read_labelled",
@@ -27,6 +34,8 @@ __all__ = [
 ]
 
 _USUAL_NAMES = Naming()
+# A record that is too long is still parsed for its id, up to this size.
+_MOST_IDENTIFIED_BYTES = 2 * MAX_RECORD_BYTES
 
 
 def read_records(
@@ -39,16 +48,28 @@ def read_records(
     date_order: str | None = None,
     sheet: str | None = None,
     on_progress: Callable[[int], None] | None = None,
+    records: str | None = None,
+    site: str | None = None,
+    report: Report | None = None,
 ) -> Iterator[Post | Deletion | Refused | Skipped]:
     """Stream a file's records in order. Iterating raises InputError only if the whole file is unusable.
 
-    `on_progress` is called now and then with the number of bytes of `source` read so far.
+    `on_progress` is called now and then with the number of bytes of `source` read so far. `records` is the
+    dotted path of the list of posts in a JSON wrapper. `site` goes before every id. `report` is told how the file
+    was read and what was left out; without one, each kind of warning is logged once.
     """
     naming, dates = Naming(text_column, id_column), Dates(date_order)
     with open_entries(
-        source, naming, format=format, encoding=encoding, sheet=sheet, on_progress=on_progress
+        source,
+        naming,
+        format=format,
+        encoding=encoding,
+        sheet=sheet,
+        on_progress=on_progress,
+        records=records,
     ) as entries:
-        yield from Records(naming, dates, cells=entries.cells).stream(entries.items)
+        reader = Records(naming, dates, report or LoggedReport(), cells=entries.cells, site=site)
+        yield from Lookahead(entries, reader)
 
 
 def read_labelled(
@@ -60,37 +81,56 @@ def read_labelled(
     encoding: str | None = None,
     date_order: str | None = None,
     sheet: str | None = None,
+    records: str | None = None,
 ) -> Iterator[Labelled | Refused]:
     """Stream a file's texts with their labels. A row is never refused for its id, date or author."""
     naming, dates = Naming(text_column, id_column), Dates(date_order)
     with open_entries(
-        source, naming, format=format, encoding=encoding, sheet=sheet, on_progress=None
+        source, naming, format=format, encoding=encoding, sheet=sheet, on_progress=None, records=records
     ) as entries:
-        yield from labelled_of(entries, Records(naming, dates, cells=entries.cells))
+        yield from labelled_of(entries, Records(naming, dates, Report(), cells=entries.cells))
 
 
 def parse_record(data: bytes | dict[str, Any]) -> list[Post | Deletion | Skipped]:
-    """What one JSON record holds, in Grox's schema or a platform's. Raises InputError if any of it is bad.
+    """What one JSON record holds, in Grox's schema or a platform's.
 
-    A record has no place in a file to make an id from, so it must bring its own.
+    Raises RefusedRecord, an InputError, if any of it is bad. A record has no place in a file to make an id from,
+    so it must bring its own.
     """
     if isinstance(data, bytes):
-        return _parse(loads(data))
+        return _parse(_loaded(data))
     try:
         return _parse(data)
-    except InputError as error:
+    except RefusedRecord as error:
         # The caller's JSON parser may have let lone surrogates through, which `loads` mends.
         try:
             mended = loads(json.dumps(data).encode())
-        except (TypeError, ValueError, RecursionError):
+        except (TypeError, ValueError, RecursionError, InputError):
             raise error from None
         return _parse(mended)
 
 
-def _parse(value: object) -> list[Post | Deletion | Skipped]:
-    found = []
-    for result in Records(_USUAL_NAMES, Dates(), make_ids=False).read(value, ""):
+def _loaded(data: bytes) -> Any:
+    if MAX_RECORD_BYTES < len(data) <= _MOST_IDENTIFIED_BYTES:
+        with suppress(orjson.JSONDecodeError):
+            found = Records(_USUAL_NAMES, Dates(), None).identify(orjson.loads(data))
+            if isinstance(found, Post | Refused):
+                raise RefusedRecord(TOO_LONG, found.id, found.edited_at)
+    try:
+        return loads(data)
+    except InputError as error:
+        raise RefusedRecord(str(error)) from None
+
+
+def _parse(value: Any) -> list[Post | Deletion | Skipped]:
+    records, found = Records(_USUAL_NAMES, Dates(), None), []
+    try:
+        results = records.read(value, "")
+    except AmbiguousDate as error:
+        results = [records.refusal(value, "", str(error))]
+    for result in results:
         if isinstance(result, Refused):
-            raise InputError(f"{result.where.lstrip(', ')}: {result.cause}" if result.where else result.cause)
+            cause = f"{result.where.lstrip(', ')}: {result.cause}" if result.where else result.cause
+            raise RefusedRecord(cause, result.id, result.edited_at)
         found.append(result)
     return found

@@ -15,10 +15,14 @@ _TEXT = (
     *("messagebody", "postbody", "postcontent", "commentcontent", "messagecontent", "textoriginal"),
     *_PLAIN_TEXT,
     *("rawcontent", "selftext", "post", "caption", "review", "reviewtext", "reply"),
+    *("contents", "livechattext", "postraw", "raw", "cooked"),
 )
 _NAMES = {
     "id": "id idstr commentid messageid tweetid statusid postid",
     "author": "author handle authorhandle username authorusername screenname userscreenname user authorname",
+    "title": "title subject headline posttitle reviewtitle commenttitle",
+    "name": "authorname authordisplayname displayname userdisplayname",
+    "bio": "authorbio userbio bio userdescription",
     "author_id": "authorid userid accountid",
     "followers": "followers followerscount followercount authorfollowers userfollowers userfollowerscount",
     "created_at": "createdat createdutc created timestamp datetime publishedat postedat date datecreated "
@@ -26,7 +30,8 @@ _NAMES = {
     "clock": "time",
     "edited_at": "editedat",
     "lang": "lang language",
-    "parent_id": "parentid inreplytoid inreplytostatusid inreplytotweetid replytoid",
+    "parent_id": "parentid inreplytoid inreplytostatusid inreplytotweetid replytoid parentcommentid "
+    "replytomessageid inreplyto replyto parent",
     "parent_text": "parenttext",
     "quoted_id": "quotedid quotedstatusid",
     "repost_of": "repostof retweetedstatusid",
@@ -34,7 +39,11 @@ _NAMES = {
     "image_url": "imageurl",
     "video_url": "videourl",
     "audio_url": "audiourl",
-    **{name: name for name in ("deleted", "media", "ancestors", "quoted", "reposted")},
+    "links": "links linkurl",
+    "sensitive": "sensitive possiblysensitive",
+    "content_labels": "contentlabels",
+    "account_deleted": "accountdeleted",
+    **{name: name for name in ("deleted", "media", "attachments", "ancestors", "quoted", "reposted")},
 }
 _PART_NAMES = {part: names.split() for part, names in _NAMES.items()}
 
@@ -64,11 +73,15 @@ class Naming:
         if not self.text_column and (text := next((name for name in _TEXT if name in known), None)):
             found["text"] = known[text]
         if plain(found.get("text")).startswith(("comment", "reply")):
-            known.pop("postid", None)  # That is the post commented on, which many rows share.
+            # These are of the post commented on, which many rows share.
+            known.pop("postid", None)
+            known.pop("posttitle", None)
         for part, usual in _PART_NAMES.items():
             name = next((known[name] for name in usual if name in known), None)
             if name is not None and (part != "id" or self.id_column is None):
                 found[part] = name
+        if "name" in found and found["name"] == found.get("author"):
+            del found["name"]
         return found
 
     def check(self, names: Iterable[str], found: dict[str, str]) -> None:

@@ -1,24 +1,92 @@
-"""Moves through a stream of JSON text without parsing it, keeping only what is still ahead."""
+"""Moves through a stream of JSON text a value at a time, keeping only what is still ahead.
 
+Streaming parsers such as ijson stop for good at the first bad byte. This one can step over a bad value.
+"""
+
+import json
 import re
 from collections.abc import Iterator
+from typing import Any
 
+from grox.errors import InputError
+from grox.post import MAX_RECORD_BYTES
+from grox.readers.decoding import TOO_LONG, Decoder
+from grox.readers.json_text import LENIENT, cause_of, loads, mended
 from grox.readers.source import CHUNK_BYTES
 
 _FILLER = re.compile(r"[\s,;\ufeff\x1e]*")
 _STRUCTURE = re.compile(r'\\[^\n]?|["\n,]|[\[{]+|[\]}]')
 
 
+class TooLong(InputError):
+    """A value is too long to be parsed at once."""
+
+
 class JsonCursor:
-    def __init__(self, chunks: Iterator[str]) -> None:
+    """The place in the text, and the moves from it. Subclasses decide which to make."""
+
+    def __init__(self, chunks: Iterator[str], decoder: Decoder) -> None:
+        self._decoder = decoder
+        # Whether the text has shown itself to be JSON Lines.
+        self._by_line = False
         self._chunks = chunks
         self._text = ""
         self._at = 0
         self._line = 1
         self._indent = 0
 
-    def _skip_item(self) -> bool:
-        """Move to the end of an array's item by its brackets. False means that the line ended first."""
+    def _value(self) -> Any:
+        """Parse the value ahead and move past it. After an InputError the cursor has not moved."""
+        may_grow = True
+        while True:
+            try:
+                value, end = LENIENT.raw_decode(self._text, self._at)
+            except json.JSONDecodeError as error:
+                reached, may_go_on = error.pos - self._at, self._may_go_on(error)
+                if may_go_on and len(self._text) - self._at > MAX_RECORD_BYTES:
+                    raise TooLong(TOO_LONG) from None
+                if not (may_go_on and self._more()):
+                    # The second byte of a Shift JIS character can be a backslash.
+                    fault = self._decoder.fault(self._text[self._at : self._at + reached])
+                    raise InputError(fault or cause_of(error)) from None
+            except (ValueError, RecursionError) as error:
+                raise InputError(cause_of(error)) from None
+            else:
+                # The rest of a number may be in the next chunk.
+                if not (may_grow and type(value) in (int, float) and end > len(self._text) - 3):
+                    break
+                may_grow = self._more()
+        record = self._text[self._at : end]
+        if fault := self._decoder.fault(record):
+            raise TooLong(fault) if fault == TOO_LONG else InputError(fault)
+        if (whole := mended(record)) != record:
+            value = loads(whole.encode())
+        self._advance(end)
+        return value
+
+    def _may_go_on(self, error: json.JSONDecodeError) -> bool:
+        """Whether the error may only mean that the rest of the value has not arrived."""
+        if self._text.find("\n", error.pos) >= 0:
+            return False
+        if self._by_line and self._text.find("\n", self._at) > self._at + 1:
+            return False  # In JSON Lines a broken line must not hold up the next.
+        return error.msg.startswith("Unterminated") or error.pos > len(self._text) - 16
+
+    def _starts_indented_object(self) -> bool:
+        return self._rest_of_line().rstrip() == "{"
+
+    def _skip_indented(self, indent: int) -> None:
+        """Move past the rest of an indented object, so that the objects inside it are not taken for posts."""
+        self._skip_line()
+        while self._skip_filler() and (self._indent > indent or self._text[self._at] in '"}'):
+            self._skip_line()
+
+    def _skip_item(self, *, of_object: bool = False) -> bool:
+        """Move to the end of a value by its brackets. False means that the line, or the input, ended first.
+
+        The value of an object's key may take many lines, except in JSON Lines.
+        """
+        ends = ",]}" if of_object else ",]"
         depth, quoted = 0, False
         while True:
             end = len(self._text)
@@ -26,7 +94,9 @@ class JsonCursor:
                 token = match[0]
                 if token == "\\" and match.end() == end:
                     end -= 1  # What it escapes is in the next chunk.
-                elif token == "\n" or (token in ",]" and not quoted and depth <= 0):
+                elif token == "\n" and of_object and not (quoted or self._by_line):
+                    self._line += 1
+                elif token == "\n" or (token in ends and not quoted and depth <= 0):
                     self._at = match.start()
                     return token != "\n"
                 elif token == '"':

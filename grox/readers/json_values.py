@@ -1,68 +1,30 @@
 """Streams the records of JSON Lines, of a JSON array, or of indented objects one after another."""
 
-import json
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import orjson
 
 from grox.errors import InputError
 from grox.post import MAX_RECORD_BYTES
-from grox.readers.decoding import TOO_LONG, Decoder
-from grox.readers.json_cursor import JsonCursor
+from grox.readers.decoding import Decoder
+from grox.readers.json_cursor import TooLong
+from grox.readers.json_text import NOT_AN_OBJECT, TOO_DEEP
+from grox.readers.json_wrappers import Wrappers, WrapperWalker
 from grox.readers.results import Entry, Refused
 from grox.readers.source import Source
 
-NOT_AN_OBJECT = "A record is a JSON object, such as " + '{"id": "1", "text": "hello"}'
-TOO_DEEP = "The JSON is nested too deeply"
-
-# The standard parser is slower than orjson, but finds where a value ends, and takes NaN and lone surrogates.
-_LENIENT = json.JSONDecoder(parse_constant=lambda _name: None)
-_ESCAPE = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..)", re.IGNORECASE)
 _WRAPPING = re.compile(r"window\.[\w.]+ *=|```\w*$|//.*")
 
 
-def loads(data: bytes) -> Any:
-    """One whole JSON value. Lone surrogates become U+FFFD."""
-    if len(data) > MAX_RECORD_BYTES:
-        raise InputError(TOO_LONG)
-    try:
-        value = orjson.loads(data)
-        if type(value) is not dict or type(value.get("id")) is not float:
-            return value
-    except orjson.JSONDecodeError:
-        pass
-    try:
-        return _LENIENT.decode(_mended(data.decode("utf-8-sig")))
-    except UnicodeDecodeError:
-        raise InputError("The record is not valid UTF-8") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(_cause(error)) from None
-
-
-def _mended(text: str) -> str:
-    if "\\ud" not in text and "\\uD" not in text:
-        return text
-    return _ESCAPE.sub(lambda match: "\\ufffd" if match[1] else match[0], text)
-
-
-def _cause(error: Exception) -> str:
-    if isinstance(error, json.JSONDecodeError):
-        cause = "a string is not closed, or holds a raw control character" if "control" in error.msg else None
-        return f"Not valid JSON: {cause or error.msg.removesuffix(' starting at').lower()}"
-    return TOO_DEEP if isinstance(error, RecursionError) else "A number has too many digits"
-
-
-class JsonValues(JsonCursor):
+class JsonValues(WrapperWalker):
     """Yields each top-level object, and each item of a top-level array, with where it starts."""
 
-    def __init__(self, chunks: Iterator[str], decoder: Decoder, source: Source) -> None:
-        super().__init__(chunks)
-        self._decoder, self._source = decoder, source
+    def __init__(self, chunks: Iterator[str], decoder: Decoder, source: Source, wrappers: Wrappers) -> None:
+        super().__init__(chunks, decoder, wrappers)
+        self._source = source
         self._item: int | None = None  # How many items of the open array have been read.
         self._array_line = 0
-        self._by_line = False
 
     def __iter__(self) -> Iterator[Entry | Refused]:
         while self._skip_filler():
@@ -113,51 +75,19 @@ class JsonValues(JsonCursor):
         try:
             value = self._value()
         except InputError as error:
+            if char == "{" and (isinstance(error, TooLong) or self._is_broken_export()):
+                yield from self._walk_wrapper(where)
+                return
             lost = self._recover()
             if not self._source.damage:
                 yield Refused(where, f"{error}; the rest of the line is lost" if lost else str(error))
         else:
             yield where, {"text": value} if isinstance(value, str) else value
 
-    def _value(self) -> Any:
-        while True:
-            try:
-                value, end = _LENIENT.raw_decode(self._text, self._at)
-                break
-            except json.JSONDecodeError as error:
-                reached = error.pos - self._at
-                if len(self._text) - self._at > MAX_RECORD_BYTES:
-                    raise InputError(TOO_LONG) from None
-                if not (self._may_go_on(error) and self._more()):
-                    # The second byte of a Shift JIS character can be a backslash.
-                    fault = self._decoder.fault(self._text[self._at : self._at + reached])
-                    raise InputError(fault or _cause(error)) from None
-            except (ValueError, RecursionError) as error:
-                raise InputError(_cause(error)) from None
-        record = self._text[self._at : end]
-        if fault := self._decoder.fault(record):
-            raise InputError(fault)
-        if (mended := _mended(record)) != record:
-            value = loads(mended.encode())
-        self._advance(end)
-        return value
-
-    def _may_go_on(self, error: json.JSONDecodeError) -> bool:
-        """Whether the error may only mean that the rest of the value has not arrived."""
-        if self._text.find("\n", error.pos) >= 0:
-            return False
-        if self._by_line and self._text.find("\n", self._at) > self._at + 1:
-            return False  # In JSON Lines a broken line must not hold up the next.
-        return error.msg.startswith("Unterminated") or error.pos > len(self._text) - 16
-
     def _recover(self) -> bool:
         """Move past a bad value. True means that other items on its line may have gone with it."""
-        if self._rest_of_line().rstrip() == "{":
-            # An indented object: the objects inside it must not be taken for posts.
-            indent = self._indent
-            self._skip_line()
-            while self._skip_filler() and (self._indent > indent or self._text[self._at] in '"}'):
-                self._skip_line()
+        if self._starts_indented_object():
+            self._skip_indented(self._indent)
         elif self._item is None:
             self._skip_line()
         elif not self._skip_item() and self._line == self._array_line:

@@ -8,11 +8,12 @@ from typing import Any
 from grox.errors import InputError
 from grox.post import MAX_TEXT_CHARS, Post
 from grox.readers.columns import plain
-from grox.readers.json_values import NOT_AN_OBJECT, loads
-from grox.readers.layouts import Entries
-from grox.readers.records import Records, items_of
+from grox.readers.json_text import NOT_AN_OBJECT, loads
+from grox.readers.records import Records
 from grox.readers.results import Fields, Labelled, Refused, brief
-from grox.readers.rows import text_of_cell
+from grox.readers.row_parts import text_of_cell
+from grox.readers.shapes import items_of
+from grox.readers.text_layouts import Entries
 from grox.readers.values import is_blank, number_of
 
 # Counts that happen to be 0 or 1 in some rows.
@@ -30,6 +31,7 @@ def labelled_of(entries: Entries, records: Records) -> Iterator[Labelled | Refus
             rows = [entry] if items is None else [(f"{where}, post {n}", v) for n, v in enumerate(items, 1)]
             for where, row in rows:
                 try:
+                    row = records.with_named_paths(row)
                     text = _text(row, records, cells=entries.cells)
                     yield Labelled(text, _labels(row, records.shape(row).columns), where)
                 except (InputError, ValueError) as error:
@@ -43,7 +45,7 @@ def _text(row: Any, records: Records, *, cells: bool) -> str:
     text = row.get(shape.columns.get("text", ""))
     if cells:
         text = None if text is None else text_of_cell(text)
-    elif shape.may_be_platform and (found := records.read(row, "")) and isinstance(found[0], Post):
+    elif shape.platforms and (found := records.read(row, "")) and isinstance(found[0], Post):
         text = (found[0].reposted or found[0]).text
     elif shape.fault:
         raise InputError(shape.fault)
@@ -55,7 +57,9 @@ def _text(row: Any, records: Records, *, cells: bool) -> str:
 
 
 def _labels(row: Fields, columns: dict[str, str]) -> dict[str, float]:
-    others = {name: value for name, value in row.items() if name not in columns.values()}
+    # In a labelled file, `sensitive` is likely to be a label.
+    parts = {name for part, name in columns.items() if part != "sensitive"}
+    others = {name: value for name, value in row.items() if name not in parts}
     named = {_plain(name[:200]): value for name, value in others.items()}
     labels: dict[str, float] = {}
     if "labels" in named or "label" in named:

@@ -1,185 +1,201 @@
 """Makes posts of a JSON object or a row, whoever's schema it is in."""
 
-from collections import deque
-from collections.abc import Iterator
-from functools import lru_cache
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
-from pydantic import ValidationError
-
-from grox.errors import InputError, describe
+from grox.errors import InputError
 from grox.post import Deletion, Post
 from grox.readers import platforms
 from grox.readers.columns import Naming
 from grox.readers.dates import AmbiguousDate, Dates
-from grox.readers.json_values import NOT_AN_OBJECT
-from grox.readers.results import Entry, Fields, Refused, Skipped
-from grox.readers.rows import AUTHOR_FIELDS, Rows
-
-DATE_LOOKAHEAD = 5000
-
-_OWN_FIELDS = frozenset(Post.model_fields)
-_LISTS = ("posts", "statuses", "tweets", "comments", "messages", "items", "results", "records", "data")
-_NO_TEXT = frozenset(
-    {"media", "repost_of", "reposted", "deleted", "media_url", "image_url", "video_url", "audio_url"}
-)
-_validate_post = Post.__pydantic_validator__.validate_python
+from grox.readers.json_text import NOT_AN_OBJECT
+from grox.readers.paths import values_at
+from grox.readers.platforms.common import Export
+from grox.readers.report import Report
+from grox.readers.results import Fields, Refused, Skipped, brief
+from grox.readers.rows import Rows
+from grox.readers.shapes import NO_CONTENT, WORDLESS_PARTS, Shape, advice_for, list_name, shape_of
+from grox.readers.sites import checked_site, on_site
+from grox.readers.validation import own_post, refusal, validated
+from grox.readers.values import id_of
 
 Result = Post | Deletion | Refused | Skipped
 
 
-class Shape(NamedTuple):
-    """What a set of keys says about the objects that have it."""
-
-    columns: dict[str, str]
-    is_own: bool
-    may_be_platform: bool
-    may_be_list: bool
-    fault: str | None
-
-
-def shape_of(names: tuple[str, ...], naming: Naming) -> Shape:
-    columns = naming.find(names)
-    is_own = "id" in columns and all(part == name and part in _OWN_FIELDS for part, name in columns.items())
-    fault = None
-    try:
-        if "text" in columns or naming.text_column or _NO_TEXT.isdisjoint(columns):
-            naming.check(names, columns)
-    except InputError as error:
-        fault = str(error)
-        if "text" not in columns and not naming.text_column:
-            fault = "A post needs one of text, media or repost_of"
-            fault += (
-                "" if _OWN_FIELDS.issuperset(names) else "; --text-column names another field for the text"
-            )
-    may_be_platform = not platforms.MARKERS.isdisjoint(names) and not naming.text_column
-    # In {"message": "ok", "data": [...]} the message is no post.
-    may_be_list = (
-        "id" not in columns and columns.get("text", "message") == "message" and "media" not in columns
-    )
-    return Shape(columns, is_own and not fault, may_be_platform, may_be_list, fault)
-
-
-_cached_shape = lru_cache(maxsize=512)(shape_of)
-
-
 class Records:
-    """Reads the objects of one file, in order."""
+    """Reads the objects of one file, in order.
 
-    def __init__(self, naming: Naming, dates: Dates, *, cells: bool = False, make_ids: bool = True) -> None:
-        self._naming, self._dates, self._cells = naming, dates, cells
-        self._rows = Rows(dates, cells=cells, make_ids=make_ids)
+    Without a `report` it reads a record that came alone: it makes up no id, and passes over no bad value.
+    """
+
+    def __init__(
+        self,
+        naming: Naming,
+        dates: Dates,
+        report: Report | None,
+        *,
+        cells: bool = False,
+        site: str | None = None,
+    ) -> None:
+        self.dates = dates
+        self._naming, self._cells, self._is_alone = naming, cells, report is None
+        self._report = report or Report()
+        self._site = site and checked_site(site)
+        self.export = Export(self._report, dates, has_site=bool(site))
+        self._rows = Rows(dates, report, cells=cells)
+        self._paths = [name for name in (naming.id_column, naming.text_column) if name and "." in name]
         self._names: tuple[str, ...] | None = None
         self._shape: Shape
+        self._reported: Shape | None = None
 
     def shape(self, value: Fields) -> Shape:
         names = tuple(value)
         if names != self._names:
-            # The cache holds its keys, so it takes small ones only.
-            find = _cached_shape if sum(map(len, names)) < 2000 else shape_of
-            self._names, self._shape = names, find(names, self._naming)
+            self._names, self._shape = names, shape_of(names, self._naming, self._cells)
         return self._shape
 
-    def stream(self, entries: Iterator[Entry | Refused | Skipped]) -> Iterator[Result]:
-        """Everything in the entries. A date such as 01/02/2026 waits for a later one that shows the order."""
-        ahead: deque[Entry | Refused | Skipped] = deque()
-        may_look = True
-        while entry := (ahead.popleft() if ahead else next(entries, None)):
-            if not isinstance(entry, tuple):
-                yield entry
-                continue
-            where, value = entry
-            try:
-                found = self.read(value, where)
-            except InputError as error:
-                if isinstance(error, AmbiguousDate) and may_look:
-                    may_look = False
-                    ahead.append(entry)
-                    self._look_ahead(entries, ahead)
-                else:
-                    yield Refused(where, str(error))
-            else:
-                yield from found
+    def learn_dates(self, value: Fields) -> None:
+        """Look at an object's date for a sign of whether the day or the month comes first."""
+        for name in (self.shape(value).columns.get("created_at"), "comment_date_gmt", "comment_date"):
+            with suppress(ValueError, AmbiguousDate):
+                self.dates.read(value.get(name or ""))
 
-    def _look_ahead(self, entries: Iterator[Entry | Refused | Skipped], ahead: deque[Any]) -> None:
-        for entry in entries:
-            ahead.append(entry)
-            if isinstance(entry, tuple) and isinstance(entry[1], dict):
-                self._rows.learn_dates(entry[1], self.shape(entry[1]).columns)
-            if self._dates.has_evidence or len(ahead) > DATE_LOOKAHEAD:
-                return
+    def with_named_paths(self, value: Any) -> Any:
+        """The object with what the user's dotted paths lead to, and the text's neighbours, as keys of its own."""
+        for path in self._paths if isinstance(value, dict) else ():
+            if path in value or not (found := values_at(value, path)):
+                continue
+            holders = values_at(value, path.rpartition(".")[0]) if path == self._naming.text_column else []
+            neighbours = holders[0] if len(holders) == 1 and isinstance(holders[0], dict) else {}
+            texts = [each for each in found if isinstance(each, str)]
+            value = {**neighbours, **value, path: found[0] if len(found) == 1 else "\n".join(texts)}
+            if neighbours:
+                # Their holder is now read in parts, and the text only under its path.
+                for name in {path.rpartition(".")[0], path.rpartition(".")[2]} - {*self._paths}:
+                    if value.get(name) is neighbours or value.get(name) is found[0]:
+                        value.pop(name, None)
+        return value
 
     def read(self, value: Any, where: str, *, listed: bool = False) -> list[Result]:
-        """Raises InputError for a bad object. A bad post on a page of several is a Refused among the rest."""
+        """All that an object holds. Raises AmbiguousDate, after which the object may be read again."""
         if not isinstance(value, dict):
-            raise InputError(NOT_AN_OBJECT)
-        columns, is_own, may_be_platform, may_be_list, fault = self.shape(value)
-        if not self._cells:
-            if may_be_platform and (found := platforms.unpack(value)) is not None:
-                return [
-                    _settled(each, where if len(found) == 1 else f"{where}, post {number}")
-                    for number, each in enumerate(found, 1)
-                ]
-            if is_own and (post := _own(value)):
-                return [post]
-            if may_be_list and not listed and (items := items_of(value)) is not None:
-                return self._read_list(items, where)
-        if fault:
-            raise InputError(fault)
-        fields = self._rows.fields(value, columns)
+            return [Refused(where, NOT_AN_OBJECT)]
+        if self._paths:
+            value = self.with_named_paths(value)
+        shape = self.shape(value)
+        if (shape.table or shape.platforms) and (found := self._of_platform(value, shape, where)) is not None:
+            return found
+        if shape.may_be_list and not (self._cells or listed) and (name := list_name(value)):
+            self._report.left_out(value, (other for other in value if other not in (name, "message")))
+            return self._read_list(value[name], where)
+        if fault := self._fault(value, shape):
+            return [self.refusal(value, where, fault)]
+        if not self._is_alone:
+            if shape is not self._reported:
+                self._reported = shape
+                self._report.saw_columns(shape.columns)
+            if shape.others:
+                self._report.left_out(value, shape.others)
+        if shape.is_own and not (self._cells or self._site) and (post := own_post(value)):
+            return [post]
+        return [self._read_row(value, shape.columns, where)]
+
+    def refusal(self, value: Fields, where: str, cause: str) -> Refused:
+        """A refusal of an everyday row, with the id that the row gives."""
+        shape, post_id = self.shape(value), None
+        if shape.table is None:
+            with suppress(ValueError):
+                post_id = id_of(value.get(shape.columns.get("id", "")))
+        # Without any part of a post, the object may be something else that has an id.
+        is_post = "text" in shape.columns or not WORDLESS_PARTS.isdisjoint(shape.columns)
+        fields = {
+            "id": post_id if is_post else None,
+            "edited_at": value.get(shape.columns.get("edited_at", "")),
+        }
+        return refusal(on_site(self._site, fields) if self._site else fields, where, cause)
+
+    def identify(self, value: Any) -> Result | None:
+        """What an object would give if it is one post with an id of its own. The file's state is untouched."""
+        with suppress(AmbiguousDate):
+            found = Records(self._naming, Dates(), None, site=self._site).read(value, "")
+            return found[0] if len(found) == 1 else None
+        return None
+
+    def _fault(self, value: Fields, shape: Shape) -> str | None:
+        """Why the object cannot be read by its keys' names, with the option that may help."""
+        if self._cells or (shape.fault and shape.fault != NO_CONTENT):
+            return shape.fault
+        name = shape.columns.get("text")
+        if name is not None:
+            if not isinstance(value[name], dict | list):
+                return None
+            fault = f"{name[:40]}: the text is {brief(value[name])}"
+        elif shape.fault or WORDLESS_PARTS.isdisjoint(shape.columns):
+            # A title is a whole post only if no text stands beside it under an unknown name.
+            value = {other: value[other] for other in shape.others}
+            if not (shape.fault or advice_for(value)):
+                return None
+            fault = shape.fault or "The text is under no name that Grox knows"
+        else:
+            return None
+        advice = advice_for(value) or (value and "--text-column names the field for the text")
+        return f"{fault}; {advice}" if advice else fault
+
+    def _of_platform(self, value: Fields, shape: Shape, where: str) -> list[Result] | None:
+        self.export.where = where
+        if shape.table and (row := platforms.read_row(value, shape.table, self.export)) is not None:
+            self._report.saw_platform(shape.table.platform.name)
+            self._report.left_out(value, shape.table.unused)
+            return [self._settled(row, where, self._site)]
+        if self._cells or not (unpacked := platforms.unpack(value, shape.platforms, self.export)):
+            return None
+        platform, count, found = unpacked
+        self._report.saw_platform(platform.name)
+        site = self._site
+        if platform.takes_site and not site and isinstance(value.get("site"), str):
+            try:
+                site = checked_site(value["site"])
+            except InputError as error:
+                return [Refused(where, str(error))]
+        return [
+            self._settled(each, where if count == 1 else f"{where}, post {number}", site)
+            for number, each in enumerate(found, 1)
+        ]
+
+    def _read_row(self, value: Fields, columns: dict[str, str], where: str) -> Result:
+        try:
+            fields = self._rows.fields(value, columns, where)
+        except AmbiguousDate:
+            raise
+        except InputError as error:
+            return self.refusal(value, where, str(error))
         if value.get("id") == "" and not self._cells and "id" in columns:
             fields["id"] = ""  # Wrong rather than absent.
-        if self._cells and "text" not in fields and not any(map(fields.get, _NO_TEXT)):
-            raise InputError(f"{columns['text'][:40]}: the cell is empty")
-        return [_validated(fields)]
+        if self._cells and not any(map(fields.get, ("text", "title", "links", *WORDLESS_PARTS))):
+            return self.refusal(value, where, f"{columns['text'][:40]}: the cell is empty")
+        result = self._settled(fields, where, self._site)
+        # An id that was made from a bad row is no stored post's.
+        return self.refusal(value, where, result.cause) if isinstance(result, Refused) else result
 
     def _read_list(self, items: list[Any], where: str) -> list[Result]:
         for item in items:
-            if isinstance(item, dict) and not self._dates.has_evidence:
-                self._rows.learn_dates(item, self.shape(item).columns)
+            if isinstance(item, dict) and not self.dates.has_evidence:
+                self.learn_dates(item)
         results: list[Result] = []
         for number, item in enumerate(items, 1):
+            place = where if where and len(items) == 1 else f"{where}, post {number}"
             try:
-                results += self.read(item, f"{where}, post {number}", listed=True)
-            except InputError as error:
-                results.append(Refused(f"{where}, post {number}", str(error)))
+                results += self.read(item, place, listed=True)
+            except AmbiguousDate as error:
+                results.append(self.refusal(item, place, str(error)))
         return results
 
-
-def items_of(value: Fields) -> list[Any] | None:
-    """The list in a wrapper such as {"posts": [...]}."""
-    lists = [value[name] for name in _LISTS if isinstance(value.get(name), list)]
-    if "message" in value:
-        lists = [items for items in lists if items and isinstance(items[0], dict)]
-    return max(lists, key=bool, default=None)
-
-
-def _own(value: Fields) -> Post | None:
-    """The fast way. None sends the object the slow way, which takes other spellings and names the fault."""
-    author = value.get("author")
-    if author is not None and not (type(author) is dict and author.keys() <= AUTHOR_FIELDS):
-        return None
-    try:
-        post: Post = _validate_post(value)
-    except ValidationError:
-        return None
-    # Pydantic takes any number for a Unix time, and any string for an id.
-    if "+" in post.id or ((moment := post.created_at) and not 1971 < moment.year < 2500):
-        return None
-    return post
-
-
-def _validated(fields: Fields) -> Post | Deletion:
-    try:
-        return Deletion.model_validate(fields) if fields.get("deleted") else _validate_post(fields)
-    except ValidationError as error:
-        raise InputError(describe(error)) from None
-
-
-def _settled(found: Fields | Skipped | InputError, where: str) -> Result:
-    if isinstance(found, InputError):
-        return Refused(where, str(found))
-    try:
-        return found if isinstance(found, Skipped) else _validated(found)
-    except InputError as error:
-        return Refused(where, str(error))
+    def _settled(self, found: platforms.Found, where: str, site: str | None) -> Result:
+        if isinstance(found, InputError):
+            return Refused(where, str(found))
+        if isinstance(found, Skipped):
+            return found
+        try:
+            return validated(on_site(site, found) if site else found, where)
+        except RecursionError:
+            return Refused(where, "Posts are nested too deeply")

@@ -1,5 +1,6 @@
 """What a reader yields besides posts and deletions, and what its stages pass on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -26,6 +27,13 @@ class Refused:
     edited_at: datetime | None = field(default=None, compare=False)
 
 
+@dataclass(frozen=True, slots=True)
+class Oversized(Refused):
+    """An object that is too long to be one record. `remains` is the object with its longest values emptied."""
+
+    remains: Fields = field(default_factory=dict, compare=False)
+
+
 class RefusedRecord(InputError):
     """A record cannot be read. `id` and `edited_at` are as in `Refused`."""
 
@@ -41,6 +49,10 @@ class Skipped:
 
     kind: str
     event: Event | None = field(default=None, compare=False)
+
+
+# What a layout finds in a file.
+Items = Iterator[Entry | Refused | Skipped]
 
 
 @dataclass(slots=True)

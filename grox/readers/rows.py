@@ -1,40 +1,53 @@
 """Makes a post of an everyday row: a table's, or a JSON object with names of its own."""
 
-import re
-import unicodedata
 from collections.abc import Callable
 from hashlib import blake2b
 from typing import Any
 
 from grox.errors import InputError
-from grox.readers.columns import Naming
-from grox.readers.dates import AmbiguousDate, Dates, is_clock
-from grox.readers.json_values import loads
-from grox.readers.results import Fields, brief
-from grox.readers.values import count_of, id_of, is_blank, media_type_of, number_of
+from grox.post import MAX_ID_CHARS
+from grox.readers import row_parts
+from grox.readers.dates import AmbiguousDate, Dates
+from grox.readers.report import Report
+from grox.readers.results import Fields
+from grox.readers.values import count_of, id_of
 
-AUTHOR_FIELDS = frozenset({"id", "handle", "followers"})
+# A post is judged without any of these that cannot be read. The other parts hold what a viewer is shown.
+_OPTIONAL = frozenset(
+    {"author", "author_id", "followers", "created_at", "edited_at", "parent_id", "deleted", "sensitive"}
+    | {"name", "bio"}
+)
+# Where a row's id comes from, besides its text, author and time.
+_HASHED = ("media", "ancestors", "quoted", "quoted_id", "reposted", "repost_of")
+_HASHED_WITHOUT_TEXT = (*_HASHED, "title", "links", "attachments")
 
 
 class Rows:
-    """Reads the rows of one file, in order. `cells` says that values are a table's, and so have no types."""
+    """Reads the rows of one file, in order. `cells` says that values are a table's, and so have no types.
 
-    def __init__(self, dates: Dates, *, cells: bool, make_ids: bool) -> None:
-        self._dates, self._cells, self._make_ids = dates, cells, make_ids
+    Without a `report` the row came alone: it gets no id, and any part that cannot be read refuses it.
+    """
+
+    def __init__(self, dates: Dates, report: Report | None, *, cells: bool) -> None:
+        self._report, self._cells = report, cells
         self._chain = b""
         self._readers: dict[str, Callable[[Any], Any]] = {
             **dict.fromkeys(("id", "author_id", "parent_id", "quoted_id", "repost_of"), id_of),
             **dict.fromkeys(("created_at", "edited_at"), dates.read),
+            **dict.fromkeys(("deleted", "account_deleted", "sensitive"), row_parts.flag),
+            **dict.fromkeys(("title", "name", "bio"), row_parts.words),
             "followers": count_of,
-            "author": _author,
-            "deleted": _flag,
+            "author": row_parts.author,
+            "links": row_parts.links,
+            "attachments": row_parts.attachments,
+            "content_labels": row_parts.content_labels,
         }
         if cells:
-            self._readers |= dict.fromkeys(("ancestors", "quoted", "reposted"), _enclosed)
-            self._readers |= {"text": text_of_cell, "parent_text": text_of_cell, "media": _media_cell}
-            self._readers["lang"] = _language
+            self._readers |= dict.fromkeys(("ancestors", "quoted", "reposted"), row_parts.enclosed)
+            self._readers |= dict.fromkeys(("text", "parent_text"), row_parts.text_of_cell)
+            self._readers |= {"media": row_parts.media_cell, "lang": row_parts.language}
 
-    def fields(self, row: Fields, columns: dict[str, str]) -> Fields:
+    def fields(self, row: Fields, columns: dict[str, str], where: str) -> Fields:
         """The row in Grox's own schema, not yet validated."""
         fields: Fields = {}
         for part, name in columns.items():
@@ -42,34 +55,44 @@ class Rows:
             if value is None:
                 continue
             if part == "created_at" and "clock" in columns:
-                value = _with_clock(value, row.get(columns["clock"]))
+                value = row_parts.with_clock(value, row.get(columns["clock"]))
             if read := self._readers.get(part):
                 try:
                     value = read(value)
+                except AmbiguousDate as error:
+                    raise AmbiguousDate(f"{name[:40]}: {error}") from None
                 except (ValueError, InputError) as error:
-                    kind = AmbiguousDate if isinstance(error, AmbiguousDate) else InputError
-                    raise kind(f"{name[:40]}: {error}") from None
+                    self._unreadable(part, name[:40], error, where)
+                    continue
             if value is not None:
                 fields[part] = value
         if fields.get("deleted"):
             return fields
+        if "followers" in (author := fields.get("author", {})):
+            try:
+                author["followers"] = count_of(author["followers"])
+            except ValueError as error:
+                self._unreadable("followers", f"{columns['author'][:40]}.followers", error, where)
+                author["followers"] = None
+        if self._cells and self._report and fields.get("text", "").startswith(('{"', '[{"')):
+            self._report.warn("text", f"{where}: the text is JSON, and was judged as it is written")
         _gather(fields)
-        if "id" not in fields and self._make_ids:
+        if "id" not in fields and self._report:
             fields["id"] = self._next_id(fields)
+        _finish(fields)
         return fields
 
-    def learn_dates(self, row: Fields, columns: dict[str, str]) -> None:
-        try:
-            self._dates.read(row.get(columns.get("created_at", "")))
-        except (ValueError, AmbiguousDate):
-            return
+    def _unreadable(self, part: str, name: str, error: Exception, where: str) -> None:
+        if self._report is None or part not in _OPTIONAL:
+            raise InputError(f"{name}: {error}") from None
+        self._report.warn(name, f"{where}: {name}: {error}; the post was read without it")
 
     def _next_id(self, fields: Fields) -> str:
         """A hash of this post and of those before it, so it does not depend on how the file was saved."""
         moment, author = fields.get("created_at"), fields.get("author", {})
         when = moment and int(moment.timestamp())
         content = f"{fields.get('text')}\0{author.get('id')}\0{author.get('handle')}\0{when}"
-        for part in ("media", "ancestors", "quoted", "quoted_id", "reposted", "repost_of"):
+        for part in _HASHED if fields.get("text") or fields.get("media") else _HASHED_WITHOUT_TEXT:
             if part in fields:
                 content += f"\0{part}{fields[part]}"
         self._chain = blake2b(self._chain + content.encode(errors="replace"), digest_size=12).digest()
@@ -83,83 +106,25 @@ def _gather(fields: Fields) -> None:
     if "author_id" in fields:
         fields.setdefault("author", {})["id"] = fields["author_id"]
     parent_id, parent_text = fields.get("parent_id", "0"), fields.get("parent_text")
+    parent_id = "0" if parent_id in ("root", "-1") else parent_id
     if (parent_id != "0" or parent_text) and "ancestors" not in fields:
         if parent_id == "0":
             parent_id = "parent-" + blake2b(repr(parent_text).encode(), digest_size=12).hexdigest()
         fields["ancestors"] = [{"id": parent_id, "text": parent_text}]
     for column in ("media_url", "image_url", "video_url", "audio_url"):
         if column in fields and isinstance(media := fields.get("media", []), list):
-            fields["media"] = media + _media(fields[column], column.removesuffix("_url"))
+            fields["media"] = media + row_parts.media(fields[column], column.removesuffix("_url"))
 
 
-def text_of_cell(cell: object) -> str | None:
-    if cell == "#NAME?":
-        raise ValueError("a spreadsheet took this text for a formula and left #NAME? in its place")
-    return str(cell) or None
-
-
-def _with_clock(day: Any, clock: Any) -> Any:
-    if is_blank(day) or not is_clock(clock) or is_clock(day):
-        return day
-    text = str(day).removesuffix(" 00:00:00")
-    return day if ":" in text or text.replace(".", "", 1).isdigit() else f"{text} {clock}"
-
-
-def _author(value: Any) -> Fields | None:
-    if type(value) is int:
-        return {"handle": str(value)}
-    if not isinstance(value, dict):
-        if isinstance(value, list | bool):
-            raise ValueError(f"an author is a name or an object, not {brief(value)}")
-        handle = value.strip() if isinstance(value, str) else id_of(value)
-        return {"handle": handle} if handle else None
-    names = {"id": "id", "author": "handle", "followers": "followers"}
-    if not value.keys() <= AUTHOR_FIELDS:
-        names = Naming().find(value)
-    try:
-        followers = count_of(value.get(names.get("followers")))
-    except ValueError as error:
-        raise ValueError(f"followers: {error}") from None
-    return {
-        "id": id_of(value.get(names.get("id") or names.get("author_id"))),
-        "handle": value.get(names.get("author", "name")),
-        "followers": followers,
-    }
-
-
-def _flag(value: Any) -> bool | None:
-    if is_blank(value):
-        return None
-    if (number := number_of(value)) not in (0, 1):
-        raise ValueError(f"{brief(value)} is neither true nor false")
-    return bool(number)
-
-
-def _language(cell: object) -> str | None:
-    """A code such as en or pt-BR. A name such as English is dropped, which leaves the text to show it."""
-    code = re.fullmatch(
-        r"([a-zA-Z]{2,3})([-_][\w-]{2,20})?\.?", unicodedata.normalize("NFKC", str(cell)[:40])
-    )
-    return code[1].lower() + (code[2] or "") if code and not is_blank(cell) else None
-
-
-def _enclosed(cell: object) -> Any:
-    return loads(cell.encode()) if isinstance(cell, str) and cell.startswith(("[", "{")) else None
-
-
-def _media_cell(cell: object) -> Any:
-    if isinstance(cell, str) and cell.startswith("[{"):
-        return loads(cell.encode())
-    return _media(cell, "media") if isinstance(cell, str) and re.search(r"\.[a-zA-Z]", cell) else None
-
-
-def _media(urls: Any, kind: str) -> list[Fields]:
-    if is_blank(urls):
-        return []
-    if isinstance(urls, str):
-        urls = [url.strip("[]'\",;| \n") for url in re.split(r"""[\s,;|'"](?=https?://)""", urls)]
-    return [
-        {"type": media_type_of(str(url)) if kind == "media" else kind, "url": url}
-        for url in (urls if isinstance(urls, list) else [urls])
-        if url != ""
-    ]
+def _finish(fields: Fields) -> None:
+    """The steps that come after a row's id is made, so that they leave stored rows their ids."""
+    for part in ("name", "bio"):
+        if part in fields:
+            fields.setdefault("author", {})[part] = fields[part]
+    if author := fields.get("author"):
+        # A database gives all guests the user 0, which must not make them one author.
+        author |= {name: None for name in ("id", "handle") if author.get(name) == "0"}
+        if not (author.get("id") or author.get("handle")) and author.get("name"):
+            author["handle"] = author["name"][:MAX_ID_CHARS]
+    if "attachments" in fields and isinstance(media := fields.get("media", []), list):
+        fields["media"] = media + fields["attachments"]

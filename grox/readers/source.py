@@ -1,42 +1,55 @@
 """Turns a file or a pipe into chunks of bytes, each passed on as soon as it arrives."""
 
 import select
-import zlib
+import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import chain
-from typing import BinaryIO
+from typing import IO
 
 from grox.errors import InputError
+from grox.readers.compression import Damaged, decompressor_for
+from grox.readers.unreadable import check_binary
 
 CHUNK_BYTES = 64 * 1024
-_GZIP = b"\x1f\x8b"
-_ZIP = b"PK\x03\x04"
-_UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"\xfd7zX": "compressed with xz",
-    b"BZh91AY": "compressed with bzip2",
-    b"PAR1\x15": "a Parquet file",
-    b"%PDF-": "a PDF",
-    b"\x89PNG": "an image",
-    b"\xff\xd8\xff": "an image",
-}
+_MOST_COPIED_BYTES = 1 << 30
 
 
 class Source:
     """`chunks` ends early, with `damage` saying why, if the rest of the input cannot be had."""
 
-    def __init__(self, stream: BinaryIO, on_progress: Callable[[int], None] | None) -> None:
+    def __init__(self, stream: IO[bytes], on_progress: Callable[[int], None] | None) -> None:
         self.damage: str | None = None
         self._stream = stream
         self._on_progress = on_progress
-        first, self.chunks = _peek(self._read())
-        if first.startswith(_GZIP):
-            first, self.chunks = _peek(self._gunzip(self.chunks))
-        self.is_workbook = first.startswith(_ZIP)
-        for magic, what in _UNREADABLE.items():
-            if first.startswith(magic):
-                raise InputError(f"The file is {what}: save it as CSV, xlsx or JSON Lines, plain or gzipped")
+        self._is_plain_file = _is_at_start(stream)
+        # The first bytes, after any compression is undone.
+        self.start, self.chunks = _peek(self._read())
+        if decompress := decompressor_for(self.start):
+            self._is_plain_file = False
+            self.start, self.chunks = _peek(self._until_damage(decompress(self.chunks, CHUNK_BYTES)))
+        check_binary(self.start)
+
+    @contextmanager
+    def as_file(self) -> Iterator[IO[bytes]]:
+        """For a format that is read from its end. What is not a file yet is copied to a temporary one."""
+        if self._is_plain_file:
+            self._stream.seek(0)
+            yield self._stream
+            return
+        with tempfile.TemporaryFile() as file:
+            for chunk in self.chunks:
+                file.write(chunk)
+                if file.tell() > _MOST_COPIED_BYTES:
+                    raise InputError(
+                        "The input is too large to copy: give it as a file, not compressed again"
+                    )
+            yield file
+
+    def reached(self, position: int) -> None:
+        """Report progress through the file that `as_file` gave."""
+        if self._on_progress and self._is_plain_file:
+            self._on_progress(position)
 
     def is_waiting(self) -> bool:
         """True for a live pipe that has nothing more to give just now."""
@@ -65,25 +78,18 @@ class Source:
                 self._on_progress(consumed)
             yield chunk
 
-    def _gunzip(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        # The gzip module reads ahead, which stalls a live pipe and loses what precedes a cut.
-        inflater = zlib.decompressobj(wbits=31)
+    def _until_damage(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         try:
-            for data in chunks:
-                plain = b""
-                while data or plain:
-                    if inflater.eof:
-                        if not (data := data.lstrip(b"\0")):
-                            break
-                        inflater = zlib.decompressobj(wbits=31)
-                    if plain := inflater.decompress(data, CHUNK_BYTES):
-                        yield plain
-                    data = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
-        except zlib.error:
-            self.damage = "The gzip data is damaged, and what follows is lost"
-        else:
-            if not inflater.eof:
-                self.damage = "The gzip data is cut short, and what follows is lost"
+            yield from chunks
+        except Damaged as error:
+            self.damage = self.damage or str(error)
+
+
+def _is_at_start(stream: IO[bytes]) -> bool:
+    try:
+        return stream.seekable() and stream.tell() == 0
+    except (OSError, AttributeError):
+        return False
 
 
 def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

@@ -16,11 +16,13 @@ _EXPONENT = re.compile(r"\d(?:[.,]\d+e\+?|e\+)\d{1,3}", re.IGNORECASE | re.ASCII
 _DRESSED_DIGITS = re.compile(r"""(\d+)\.0|="(\d+)"|'(\d+)""", re.ASCII)
 _COUNT = re.compile(r"(\d[\d.,]*(?:e\+?\d\d?)?)([a-z万億亿]*?)\.?\+?(?:followers?|subscribers?)?", re.ASCII)
 _GROUPED = re.compile(r"([1-9]\d{0,2}([.,])(?:\d{2,3}\2)*\d{3})(?:(?!\2)[.,]0+)?")
+_MOST_COUNTED = 2**53
 _SCALES = {
     **dict.fromkeys(("k", "tsd", "thousand"), 10**3),
     **dict.fromkeys(("m", "mn", "mio", "million"), 10**6),
     **dict.fromkeys(("b", "bn", "billion"), 10**9),
 } | {"": 1, "万": 10**4, "億": 10**8, "亿": 10**8}
+_IMAGE_ENDINGS = (".jpg", ".jpeg", ".png", ".gif", ".webp", ".avif", ".heic", ".bmp")
 _MEDIA_ENDINGS: dict[Literal["video", "audio"], tuple[str, ...]] = {
     "video": (".mp4", ".m4v", ".mov", ".webm", ".mkv", ".avi", ".m3u8"),
     "audio": (".mp3", ".m4a", ".wav", ".ogg", ".oga", ".opus", ".flac", ".aac"),
@@ -64,7 +66,7 @@ def _rounded(value: object) -> ValueError:
 
 def count_of(value: Any) -> int | None:
     """A count is whole, so 1,234 and 1.234 are both 1234."""
-    if type(value) is int or value is None:
+    if value is None or (type(value) is int and 0 <= value < _MOST_COUNTED):
         return value
     if is_blank(value):
         return None
@@ -76,7 +78,7 @@ def count_of(value: Any) -> int | None:
             return int(grouped[1].replace(grouped[2], "")) * scale
         if re.fullmatch(r"\d+([.,]\d+)?(e.*)?", digits):
             number = Decimal(digits.replace(",", ".")) * scale
-            if number == int(number):
+            if number == int(number) and number < _MOST_COUNTED:
                 return int(number)
     raise ValueError(f"{brief(value)} is not a count")
 
@@ -91,6 +93,11 @@ def number_of(value: Any) -> float | None:
             return None
         value = float(text.rstrip("%").replace(",", ".")) / (100 if text.endswith("%") else 1)
     return float(value) if isinstance(value, int | float) and abs(value) < 1e300 else None
+
+
+def is_media_address(url: str) -> bool:
+    """Whether an address ends like a picture, a video or a sound."""
+    return media_type_of(url) != "image" or url.partition("?")[0].lower().endswith(_IMAGE_ENDINGS)
 
 
 def media_type_of(url: str) -> Literal["image", "video", "audio"]:

@@ -1,31 +1,35 @@
-"""Bluesky's Jetstream events, post views, threads and feeds. A post's id is its at:// URI."""
+"""Bluesky's post records, post views, threads and feeds. A post's id is its at:// URI."""
 
+import re
 from datetime import datetime
 from functools import partial
 from typing import Any
 from urllib.parse import quote
 
-from grox.readers.dates import AmbiguousDate, Dates
 from grox.readers.platforms.common import (
     NEAREST_ANCESTORS,
+    Export,
     Readers,
     as_ancestor,
-    deletion,
+    attachment,
+    hidden_link,
+    link_of,
     named_post,
-    paragraphs,
-    skipped,
+    unchecked_time,
 )
 from grox.readers.results import Fields, Skipped
 
-MARKERS = frozenset({"did", "uri", "thread", "feed", "post"})
+MARKERS = frozenset({"uri", "thread", "feed", "post"})
+POST = "app.bsky.feed.post"
 
-_POST, _REPOST = "app.bsky.feed.post", "app.bsky.feed.repost"
-_KINDS = ("like", "follow", "block", "profile", "identity", "account")
+# What Bluesky's own labels say, whether an author or a moderation service set them.
+_LABELS = {"porn": "adult", "sexual": "adult", "graphic-media": "gore", "gore": "gore"}
+_WARNINGS = frozenset({*_LABELS, "nudity", "sexual-figurative", "!warn"})
+# The app plays a card with such an address as a GIF.
+_GIF = re.compile(r"https://[^?#]+\.gif(\?.*)?", re.IGNORECASE)
 
 
-def unpack(record: Fields) -> Readers | None:
-    if "did" in record and "kind" in record:
-        return _event(record)
+def unpack(record: Fields, export: Export) -> Readers | None:
     if _is_view(record):
         return [partial(_view, record)]
     if "text" in record:
@@ -47,46 +51,61 @@ def _is_view(value: Any) -> bool:
     )
 
 
-def _event(event: Fields) -> Readers:
-    commit = event["commit"] if event["kind"] == "commit" else {"collection": event["kind"]}
-    collection = commit["collection"]
-    if collection not in (_POST, _REPOST):
-        # Anyone can name a collection, so kinds are taken from a fixed list.
-        kind = collection.rpartition(".")[2]
-        return skipped(kind if kind in _KINDS else "other event")
-    uri = f"at://{event['did']}/{collection}/{commit['rkey']}"
-    if commit["operation"] == "delete":
-        return deletion(uri)
-    record, seen = commit["record"], _time(event.get("time_us"))
-    post = _post(uri, record, seen) if collection == _POST else {"repost_of": record["subject"]["uri"]}
-    post |= {"id": uri, "author": {"id": event["did"]}, "created_at": _time(record.get("createdAt")) or seen}
-    if commit["operation"] == "update" and seen:
-        # The author sets createdAt. One in the future must not make an edit look older than the original.
-        post["edited_at"] = max(seen, post["created_at"])
-    return [lambda: post]
-
-
-def _time(value: Any) -> datetime | None:
-    """Clients write these unchecked, and a wrong one must not keep a post from being judged."""
-    try:
-        return Dates().read(value)
-    except (ValueError, AmbiguousDate):
-        return None
-
-
 def _named(uri: str) -> Fields:
     return named_post(uri, uri.split("/")[2] if uri.startswith("at://") else None)
 
 
 def _author(profile: Fields) -> Fields:
-    return {"id": profile["did"], "handle": profile.get("handle"), "followers": profile.get("followersCount")}
+    return {
+        "id": profile["did"],
+        "handle": profile.get("handle"),
+        "name": profile.get("displayName") or None,
+        "bio": profile.get("description") or None,
+        "followers": profile.get("followersCount"),
+    }
 
 
-def _post(uri: str, record: Fields, seen: datetime | None, shown: Fields | None = None) -> Fields:
+def _warnings(labels: list[Any]) -> Fields:
+    """A later label with `neg` takes back the same one from the same source."""
+    stands = {(label.get("src"), label.get("val")): not label.get("neg") for label in labels}
+    values = {value for (_, value), is_standing in stands.items() if is_standing}
+    return {
+        "sensitive": not _WARNINGS.isdisjoint(values),
+        "content_labels": sorted({_LABELS[value] for value in values if value in _LABELS}),
+    }
+
+
+def _self_labels(record: Fields) -> list[Any]:
+    labels = record.get("labels")
+    return labels.get("values") or [] if isinstance(labels, dict) else []
+
+
+def _facet_links(record: Fields) -> list[Fields]:
+    """Any stretch of the text, counted in bytes, can link to any address."""
+    links = []
+    data = record["text"].encode(errors="replace") if record.get("facets") else b""
+    for facet in record.get("facets") or ():
+        index = facet.get("index") or {}
+        # Stretches may overlap, so each is cut to more than a real post's length.
+        start = index.get("byteStart", 0)
+        shown = data[start : min(index.get("byteEnd", 0), start + 3000)].decode(errors="ignore")
+        for feature in facet.get("features") or ():
+            # The app shortens a long address, and that hides only its end.
+            is_shortened = shown.endswith("...") and f"//{shown[:-3]}" in feature.get("uri", "").replace(
+                "www.", ""
+            )
+            links += hidden_link(feature.get("uri"), "" if is_shortened else shown)
+    return links
+
+
+def post_of(uri: str, record: Fields, seen: datetime | None, shown: Fields | None = None) -> Fields:
+    """A post from its record. `shown` is the embed of its view, if it came in one."""
     post = _named(uri) | {
         "text": record["text"],
+        "links": _facet_links(record),
+        **_warnings(_self_labels(record)),
         "lang": (record.get("langs") or [None])[0],
-        "created_at": _time(record.get("createdAt")) or seen,
+        "created_at": unchecked_time(record.get("createdAt")) or seen,
     }
     if reply := record.get("reply"):
         uris = dict.fromkeys([(reply.get("root") or reply["parent"])["uri"], reply["parent"]["uri"]])
@@ -95,28 +114,36 @@ def _post(uri: str, record: Fields, seen: datetime | None, shown: Fields | None 
     if target := embed.get("record"):
         target = target.get("record", target)
         # A feed or a list can be embedded in the same way.
-        if f"/{_POST}/" in target["uri"]:
+        if f"/{POST}/" in target["uri"]:
             post["quoted_id"] = target["uri"]
             view = shown.get("record") or {}
             view = view.get("record") or view
             if _is_view(view):
                 post["quoted"] = _view(view) | {"id": target["uri"]}
     embed, shown = embed.get("media") or embed, shown.get("media") or shown
-    post["media"] = _media(uri.split("/")[2], embed, shown)
-    if (card := embed.get("external")) and not post["text"]:
-        post["text"] = paragraphs(card.get(name) for name in ("title", "description", "uri"))
+    did = quote(uri.split("/")[2], safe=":")
+    post["media"] = _media(did, embed, shown)
+    if card := embed.get("external"):
+        image = (shown.get("external") or {}).get("thumb") or (
+            card.get("thumb") and _image(did, card["thumb"])
+        )
+        if _GIF.fullmatch(card.get("uri") or ""):
+            post["media"].append(attachment(card["uri"], "image"))
+        post["links"].append(link_of(card.get("uri"), card.get("title"), card.get("description"), image))
     return post
 
 
+def _image(did: str, blob: Fields) -> str:
+    return f"https://cdn.bsky.app/img/feed_fullsize/plain/{did}/{_cid(blob)}@jpeg"
+
+
 def _media(did: str, embed: Fields, shown: Fields) -> list[Fields]:
-    did = quote(did, safe=":")
     if video := embed.get("video"):
         # The view offers only an HLS playlist; the blob is the file itself.
         url = f"https://bsky.social/xrpc/com.atproto.sync.getBlob?did={did}&cid={_cid(video)}"
         return [{"type": "video", "url": url, "alt": embed.get("alt") or None}]
     images = [(image["fullsize"], image) for image in shown.get("images") or ()] or [
-        (f"https://cdn.bsky.app/img/feed_fullsize/plain/{did}/{_cid(image['image'])}@jpeg", image)
-        for image in embed.get("images") or embed.get("items") or ()
+        (_image(did, image["image"]), image) for image in embed.get("images") or embed.get("items") or ()
     ]
     return [{"type": "image", "url": url, "alt": image.get("alt") or None} for url, image in images]
 
@@ -129,7 +156,8 @@ def _cid(blob: Fields) -> str:
 def _view(view: Any) -> Fields:
     shown = view.get("embed") or (view.get("embeds") or [None])[0]
     record = view["record"] if "record" in view else view["value"]
-    post = _post(view["uri"], record, _time(view.get("indexedAt")), shown)
+    post = post_of(view["uri"], record, unchecked_time(view.get("indexedAt")), shown)
+    post |= _warnings([*_self_labels(record), *(view.get("labels") or ())])
     return post | {"author": _author(view["author"])} if view.get("author") else post
 
 
@@ -159,7 +187,7 @@ def _feed_item(item: Fields) -> Fields:
         # Older responses do not give the repost's own URI.
         "id": reason.get("uri") or f"{post['id']}#repost-by-{reason['by']['did']}",
         "author": _author(reason["by"]),
-        "created_at": _time(reason.get("indexedAt")),
+        "created_at": unchecked_time(reason.get("indexedAt")),
         "repost_of": post["id"],
         "reposted": post,
     }

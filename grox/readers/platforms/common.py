@@ -1,15 +1,64 @@
 """What the platforms' readers share."""
 
+import re
 from collections.abc import Callable, Iterable
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
+from grox.post import MAX_ID_CHARS, MAX_LINKS, MAX_MEDIA
+from grox.readers.dates import AmbiguousDate, Dates
+from grox.readers.report import Report
 from grox.readers.results import Fields, Skipped
+from grox.readers.values import is_blank, media_type_of, number_of
 
 # Each post of a page is read by a call of its own, so that a bad one loses no other.
-Readers = list[Callable[[], Fields | Skipped]]
+Reader = Callable[[], Fields | Skipped]
+Readers = list[Reader]
 
 # Of a longer thread a post carries the root and this many of its nearest ancestors.
 NEAREST_ANCESTORS = 10
+NOTICE = Skipped("service notice")
+
+_ESCAPES = {"&lt;": "<", "&gt;": ">", "&amp;": "&"}
+_ESCAPE = re.compile("|".join(_ESCAPES))
+_BEFORE_HOST = re.compile(r"^https?://(www\.)?", re.IGNORECASE)
+
+
+class Export:
+    """What the records of one file have in common. A record that comes alone has one to itself."""
+
+    def __init__(self, report: Report, dates: Dates, *, has_site: bool = False) -> None:
+        self._report, self._dates, self._has_site = report, dates, has_site
+        # Where the record that is being read stands in its file.
+        self.where = ""
+        # Discourse names a parent by its topic and its number there. This gives the post's id.
+        self.numbered_posts: dict[tuple[str, str], str] = {}
+
+    def time(self, value: Any) -> datetime | None:
+        """A time that cannot be read is a warning. Raises AmbiguousDate, for which there is a remedy."""
+        try:
+            return self._dates.read(value) if value else None
+        except ValueError as error:
+            self._report.warn("time", f"{self.where}: {error}; the post was read without it")
+            return None
+
+    def lacks_site(self, kind: str) -> None:
+        """Warn that the ids are unique only inside a forum, blog or chat that the file does not name."""
+        if not self._has_site:
+            advice = "if this store will hold another's posts too, keep their ids apart with --site NAME"
+            self._report.warn("site", f"the file does not name its {kind}: {advice}", counted=False)
+
+
+class Table(NamedTuple):
+    """A platform's table: the columns that tell it from others, and the rest that its reader uses.
+
+    `read` gets a row under these spellings of the names. It returns None to have the row read as any other.
+    """
+
+    needs: tuple[str, ...]
+    uses: tuple[str, ...]
+    read: Callable[[Fields, Export], Fields | Skipped | None]
 
 
 def skipped(kind: str) -> Readers:
@@ -17,7 +66,11 @@ def skipped(kind: str) -> Readers:
 
 
 def deletion(post_id: Any) -> Readers:
-    return [lambda: {"id": post_id, "deleted": True}]
+    return [lambda: deleted(post_id)]
+
+
+def deleted(post_id: Any) -> Fields:
+    return {"id": post_id, "deleted": True}
 
 
 def paragraphs(parts: Iterable[str | None]) -> str:
@@ -31,3 +84,96 @@ def named_post(post_id: Any, author_id: Any = None, handle: Any = None) -> Field
 
 def as_ancestor(post: Fields) -> Fields:
     return {**post, "ancestors": (), "quoted": None}
+
+
+def thread_of(*post_ids: Any) -> list[Fields]:
+    """The ancestors with these ids, root first. Gaps and repeats are left out."""
+    ids = list(dict.fromkeys(filter(None, post_ids)))
+    return [{"id": each} for each in ids[:1] + ids[1:][-NEAREST_ANCESTORS:]]
+
+
+def author_of(author_id: Any, handle: Any, name: Any = None, bio: Any = None) -> Fields | None:
+    """An author without a handle goes by their name."""
+    handle = handle or name
+    if not (author_id or handle):
+        return None
+    return {
+        "id": author_id or None,
+        "handle": str(handle)[:MAX_ID_CHARS] if handle else None,
+        "name": str(name) if name else None,
+        "bio": bio or None,
+    }
+
+
+def link_of(url: Any, title: Any = None, description: Any = None, image: Any = None) -> Fields:
+    return {
+        "url": url or "",
+        "title": title or None,
+        "description": description or None,
+        "image": image or None,
+    }
+
+
+def hidden_link(url: Any, shown: str) -> list[Fields]:
+    """The link behind some words, or nothing if those words are its address."""
+    if not url or _BEFORE_HOST.sub("", url).rstrip("/") == _BEFORE_HOST.sub("", shown).rstrip("/"):
+        return []
+    return [link_of(url, shown)]
+
+
+def attachment(url: Any, mime_type: Any = None, alt: Any = None) -> Fields:
+    """A file of any kind. One that is no picture, video or sound fails to open, and so counts as unjudged."""
+    kind = str(mime_type).partition("/")[0].lower()
+    if kind not in ("image", "video", "audio"):
+        kind = media_type_of(url or "")
+    # The platform or the export has withheld the file. This address cannot be fetched either.
+    return {"type": kind, "url": url or "not-exported:", "alt": alt or None}
+
+
+def within_limits(post: Fields) -> Fields:
+    """Keep a post with too many links or files readable: its surplus is judged as text, or marked unread."""
+    links, media = post.get("links") or (), post.get("media") or ()
+    surplus: list[str | None] = []
+    if len(links) > MAX_LINKS:
+        surplus += [link.get(part) for link in links[MAX_LINKS:] for part in ("title", "description", "url")]
+        post["links"] = links[:MAX_LINKS]
+    if len(media) > MAX_MEDIA:
+        surplus += [item.get("alt") for item in media[MAX_MEDIA - 1 :]]
+        post["media"] = [*media[: MAX_MEDIA - 1], {"type": "image", "url": "too-many-attachments:"}]
+    if any(surplus):
+        post["text"] = paragraphs([post.get("text"), *surplus])
+    return post
+
+
+def unescaped(text: str) -> str:
+    """Reddit and Slack escape these three characters and no others."""
+    return _ESCAPE.sub(lambda match: _ESCAPES[match[0]], text) if "&" in text else text
+
+
+def is_true(value: Any) -> bool:
+    """A flag, whether JSON, XML or a table has spelled it."""
+    return number_of(value) == 1
+
+
+def is_none(value: Any) -> bool:
+    """Whether an id stands for nobody and nothing, as 0 does in many databases."""
+    return is_blank(value) or value in (0, "0")
+
+
+def host_of(url: Any) -> str:
+    return (urlsplit(url).netloc if isinstance(url, str) else "").lower().removeprefix("www.")
+
+
+def scoped(*parts: Any) -> str:
+    """An id that is unique in any store, from a platform's name, a site's if known, and the id there."""
+    if type(parts[-1]) not in (str, int) or parts[-1] == "":
+        raise ValueError("an id is a string or a whole number")
+    return ":".join(str(part) for part in parts if part not in (None, ""))
+
+
+def unchecked_time(value: Any) -> datetime | None:
+    """A time that an author's own program wrote. A wrong one must not keep a post from being judged."""
+    try:
+        return Dates().read(value)
+    except (ValueError, AmbiguousDate):
+        return None

@@ -1,18 +1,19 @@
 """Mastodon's statuses, contexts and streaming events."""
 
-import html
-import re
 from functools import partial
 
-from grox.readers.json_values import loads
+from grox.readers.json_text import loads
 from grox.readers.platforms.common import (
     NEAREST_ANCESTORS,
+    Export,
     Readers,
     deletion,
+    link_of,
     named_post,
     paragraphs,
     skipped,
 )
+from grox.readers.platforms.html_text import render
 from grox.readers.results import Fields
 from grox.readers.values import media_type_of
 
@@ -20,12 +21,9 @@ _STATUS_KEYS = frozenset({"spoiler_text", "media_attachments", "reblog"})
 MARKERS = _STATUS_KEYS | {"account", "descendants", "payload"}
 
 _TYPES = {"image": "image", "video": "video", "gifv": "video", "audio": "audio"}
-# Servers sanitise a status to a few plain tags and escape every other "<", so no HTML parser is needed.
-_TAG = re.compile(r"<(/?)([a-zA-Z][a-zA-Z0-9]*+)[^<>]*+>")
-_BLOCKS = frozenset({"p", "div", "blockquote", "pre", "ul", "ol", "h1", "h2", "h3", "h4", "h5", "h6"})
 
 
-def unpack(record: Fields) -> Readers | None:
+def unpack(record: Fields, export: Export) -> Readers | None:
     if "payload" in record and "event" in record:
         if record["event"] == "delete":
             return deletion(record["payload"])
@@ -44,15 +42,6 @@ def unpack(record: Fields) -> Readers | None:
     return None
 
 
-def _break(tag: re.Match[str]) -> str:
-    name = tag[2].lower()
-    return "\n\n" if name in _BLOCKS else "\n" if name == "br" or (name == "li" and tag[1]) else ""
-
-
-def _plain_text(content: str) -> str:
-    return html.unescape(re.sub(r"\n{3,}", "\n\n", _TAG.sub(_break, content))).strip()
-
-
 def _status(status: Fields) -> Fields:
     post: Fields = {
         "id": status["id"],
@@ -63,14 +52,21 @@ def _status(status: Fields) -> Fields:
         post["author"] = {
             "id": account.get("id"),
             "handle": account.get("acct") or account.get("username"),
+            "name": account.get("display_name") or None,
+            "bio": render(account.get("note")).text or None,
             # An account that hides its followers has -1.
             "followers": None if (count := account.get("followers_count")) == -1 else count,
         }
     if original := status.get("reblog"):
         return post | {"reposted": _status(original), "repost_of": original["id"]}
     options = [option["title"] for option in (status.get("poll") or {}).get("options") or ()]
+    page = render(status["content"])
+    if card := status.get("card"):
+        page.links.append(link_of(*(card.get(name) for name in ("url", "title", "description", "image"))))
     post |= {
-        "text": paragraphs([status.get("spoiler_text"), _plain_text(status["content"] or ""), *options]),
+        "text": paragraphs([status.get("spoiler_text"), page.text, *options]),
+        "links": page.links,
+        "sensitive": bool(status.get("sensitive")),
         "lang": status.get("language"),
         "media": [_media(item) for item in status.get("media_attachments") or ()],
     }

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from grox.readers.dates import Dates
-from grox.readers.platforms.common import Readers, deletion, named_post, paragraphs, skipped
+from grox.readers.platforms.common import Export, Readers, deletion, link_of, named_post, paragraphs, skipped
 from grox.readers.results import Fields
 
 _NOTICES = ("limit", "scrub_geo", "status_withheld", "user_withheld", "disconnect", "warning", "like")
@@ -19,7 +19,7 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 _TIME = re.compile(rf"\w{{3}} ({'|'.join(_MONTHS)}) (\d\d) ([\d:]{{8}}) ([+-]\d{{4}}) (\d{{4}})")
 
 
-def unpack(record: Fields) -> Readers | None:
+def unpack(record: Fields, export: Export) -> Readers | None:
     if len(record) == 1:
         ((name, inner),) = record.items()
         if not isinstance(inner, dict):
@@ -46,6 +46,21 @@ def video_url(variants: list[Fields]) -> Any:
     return min(files, key=lambda file: int(file.get("bitrate") or file.get("bit_rate") or 0))["url"]
 
 
+def links_in(entities: Fields) -> list[Fields]:
+    """Where a post's t.co addresses lead, with their cards. Its own media and the post it quotes are no links."""
+    links = []
+    for entity in entities.get("urls") or ():
+        # Version 1.1 nests the card, and version 2 does not.
+        card = entity.get("unwound") or entity
+        url = (
+            card.get("unwound_url") or (card is not entity and card.get("url")) or entity.get("expanded_url")
+        )
+        if url and not _STATUS_LINK.match(url):
+            image = (card.get("images") or [{}])[0].get("url")
+            links.append(link_of(url, card.get("title"), card.get("description"), image))
+    return links
+
+
 def _id(record: Fields, name: str) -> Any:
     # JavaScript tools round the numeric form.
     return record.get(f"{name}_str") or record.get(name)
@@ -63,6 +78,8 @@ def _tweet(tweet: Fields) -> Fields:
         post["author"] = {
             "id": _id(user, "id"),
             "handle": user.get("screen_name"),
+            "name": user.get("name") or None,
+            "bio": user.get("description") or None,
             "followers": user.get("followers_count"),
         }
     if original := tweet.get("retweeted_status"):
@@ -77,6 +94,8 @@ def _tweet(tweet: Fields) -> Fields:
         "text": paragraphs([text, *options]),
         "lang": language(tweet.get("lang")),
         "media": [_media(item) for item in media],
+        "links": links_in(entities),
+        "sensitive": bool(tweet.get("possibly_sensitive")),
         "quoted_id": _id(tweet, "quoted_status_id"),
     }
     if parent := _id(tweet, "in_reply_to_status_id"):

@@ -1,20 +1,34 @@
 """X API v2 responses, stream lines and twarc's pages and flattened tweets."""
 
 import html
+import re
 from functools import partial
 from typing import Any
 
-from grox.readers.platforms.common import Readers, as_ancestor, deletion, named_post, paragraphs, skipped
-from grox.readers.platforms.twitter import language, video_url
+from grox.readers.platforms.common import (
+    Export,
+    Readers,
+    as_ancestor,
+    deletion,
+    named_post,
+    paragraphs,
+    skipped,
+)
+from grox.readers.platforms.twitter import language, links_in, video_url
 from grox.readers.results import Fields
 
-_TWEET_KEYS = frozenset({"edit_history_tweet_ids", "referenced_tweets", "public_metrics", "note_tweet"})
+# X is renaming "tweet" to "post" in its fields. Both names are read.
+_TWEET_KEYS = frozenset(
+    {"edit_history_tweet_ids", "referenced_tweets", "note_tweet", "public_metrics"}
+    | {"edit_history_post_ids", "referenced_posts", "note_post"}
+)
 MARKERS = _TWEET_KEYS | {"data", "errors", "meta", "attachments"}
 # A repost of a quote is as deep as X goes. The bound also ends a cycle.
 _DEPTH = 2
+_RETWEET_PREFIX = re.compile(r"^RT @\w+: ")
 
 
-def unpack(record: Fields) -> Readers | None:
+def unpack(record: Fields, export: Export) -> Readers | None:
     if "text" in record:
         return [partial(_Page({}).tweet, record)] if _is_tweet(record) else None
     data = record.get("data")
@@ -25,7 +39,7 @@ def unpack(record: Fields) -> Readers | None:
             return [] if isinstance(meta := record["meta"], dict) and "result_count" in meta else None
         return None
     if isinstance(data, dict) and isinstance(data.get("delete"), dict):
-        return deletion(data["delete"]["tweet"]["id"])
+        return deletion((data["delete"].get("post") or data["delete"]["tweet"])["id"])
     tweets = data if isinstance(data, list) else [data]
     if "includes" in record or any(isinstance(tweet, dict) and _is_tweet(tweet) for tweet in tweets):
         page = _Page(record.get("includes") or {}, tweets)
@@ -48,7 +62,9 @@ def _by(key: str, items: Any) -> dict[Any, Fields]:
 class _Page:
     def __init__(self, includes: Fields, tweets: list[Any] | None = None) -> None:
         self._users = _by("id", includes.get("users"))
-        self._tweets = _by("id", includes.get("tweets")) | _by("id", tweets)
+        self._tweets = (
+            _by("id", includes.get("tweets")) | _by("id", includes.get("posts")) | _by("id", tweets)
+        )
         self._media = _by("media_key", includes.get("media"))
         self._polls = _by("id", includes.get("polls"))
 
@@ -58,25 +74,37 @@ class _Page:
             "created_at": tweet.get("created_at"),
             "author": self._author(tweet.get("author_id"), tweet.get("author")),
         }
-        links = {link["type"]: link for link in tweet.get("referenced_tweets") or ()}
-        if link := links.get("retweeted"):
-            post |= {"repost_of": link["id"], "reposted": self._linked(link, depth)}
-            if post["reposted"]:
-                return post
-        attached = tweet.get("attachments") or {}
-        polls = [self._polls.get(key) for key in attached.get("poll_ids") or ()] + [attached.get("poll")]
-        options = [option["label"] for poll in polls if poll for option in poll.get("options") or ()]
-        known = _by("media_key", attached.get("media")) or self._media
-        post |= {
-            "text": paragraphs([html.unescape((tweet.get("note_tweet") or tweet)["text"]), *options]),
-            "lang": language(tweet.get("lang")),
-            "media": [_media(key, known.get(key, {})) for key in attached.get("media_keys") or ()],
-        }
+        references = tweet.get("referenced_posts") or tweet.get("referenced_tweets") or ()
+        links = {link["type"]: link for link in references}
+        if link := links.get("retweeted") or links.get("reposted"):
+            # The words are the original's, and must go when it is deleted, so a retweet keeps none of its own.
+            original = self._linked(link, depth)
+            if not original:
+                original = {"id": link["id"], **self._content(tweet)}
+                original["text"] = _RETWEET_PREFIX.sub("", original["text"])
+            return post | {"repost_of": link["id"], "reposted": original}
+        post |= self._content(tweet)
         if link := links.get("quoted"):
             post |= {"quoted_id": link["id"], "quoted": self._linked(link, depth)}
         if link := links.get("replied_to"):
             post["ancestors"] = self._thread(tweet, link, depth)
         return post
+
+    def _content(self, tweet: Fields) -> Fields:
+        attached = tweet.get("attachments") or {}
+        polls = [self._polls.get(key) for key in attached.get("poll_ids") or ()] + [attached.get("poll")]
+        options = [option["label"] for poll in polls if poll for option in poll.get("options") or ()]
+        known = _by("media_key", attached.get("media")) or self._media
+        whole = tweet.get("note_post") or tweet.get("note_tweet") or tweet
+        article = tweet.get("article") or {}
+        return {
+            "title": article.get("title") or None,
+            "text": paragraphs([html.unescape(whole["text"]), article.get("plain_text"), *options]),
+            "lang": language(tweet.get("lang")),
+            "links": links_in(whole.get("entities") or tweet.get("entities") or {}),
+            "sensitive": bool(tweet.get("possibly_sensitive")),
+            "media": [_media(key, known.get(key, {})) for key in attached.get("media_keys") or ()],
+        }
 
     def _thread(self, tweet: Fields, link: Fields, depth: int) -> list[Fields]:
         parent = self._linked(link, _DEPTH - 1) if depth == 0 else None
@@ -96,8 +124,13 @@ class _Page:
         user = inline or self._users.get(user_id, {})
         if not (user_id or user):
             return None
-        followers = (user.get("public_metrics") or {}).get("followers_count")
-        return {"id": user_id or user.get("id"), "handle": user.get("username"), "followers": followers}
+        return {
+            "id": user_id or user.get("id"),
+            "handle": user.get("username"),
+            "name": user.get("name") or None,
+            "bio": user.get("description") or None,
+            "followers": (user.get("public_metrics") or {}).get("followers_count"),
+        }
 
 
 def _media(key: str, item: Fields) -> Fields:
