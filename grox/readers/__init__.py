@@ -54,9 +54,9 @@ def read_records(
 ) -> Iterator[Post | Deletion | Refused | Skipped]:
     """Stream a file's records in order. Iterating raises InputError only if the whole file is unusable.
 
-    `on_progress` is called now and then with the number of bytes of `source` read so far. `records` is the
-    dotted path of the list of posts in a JSON wrapper. `site` goes before every id. `report` is told how the file
-    was read and what was left out; without one, each kind of warning is logged once.
+    `on_progress` is called now and then with the number of bytes of `source` read so far. `records` is
+    the dotted path of the list of posts in a JSON wrapper. `site` goes before every id. `report` is told
+    how the file was read and what was left out; without one, each kind of warning is logged once.
     """
     naming, dates = Naming(text_column, id_column), Dates(date_order)
     with open_entries(
@@ -94,8 +94,8 @@ def read_labelled(
 def parse_record(data: bytes | dict[str, Any]) -> list[Post | Deletion | Skipped]:
     """What one JSON record holds, in Grox's schema or a platform's.
 
-    Raises RefusedRecord, an InputError, if any of it is bad. A record has no place in a file to make an id from,
-    so it must bring its own.
+    Raises RefusedRecord, an InputError, if any of it is bad. A record has no place in a file to make an
+    id from, so it must bring its own.
     """
     if isinstance(data, bytes):
         return _parse(_loaded(data))

@@ -57,7 +57,7 @@ def posts_files(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
 def archive_entries(
     archive: zipfile.ZipFile, read: ReadFile, read_list: ReadFile, on_progress: Callable[[int], None]
 ) -> Items:
-    """The entries of all those files. `read_list` reads Slack's list of users, whatever the user's options."""
+    """The entries of all those files. `read_list` reads Slack's users, with no options."""
     chosen = posts_files(archive)
     users: dict[Any, Fields] = {}
     for name, part in _files(archive).items():

@@ -37,7 +37,7 @@ class WrapperWalker(JsonCursor):
         super().__init__(chunks, decoder)
         self._paths, self._is_post = wrappers
         self._on_the_way = {path[:length] for path in self._paths for length in range(1, len(path))}
-        # Of the wrapper being read: the list that was streamed, the keys before it, and the lists passed over.
+        # Of this wrapper: the list that was streamed, the keys before it, and the lists passed over.
         self._streamed: Path | None = None
         self._keys_before: set[str] = set()
         self._passed_over: list[Path] = []

@@ -61,7 +61,7 @@ class Records:
                 self.dates.read(value.get(name or ""))
 
     def with_named_paths(self, value: Any) -> Any:
-        """The object with what the user's dotted paths lead to, and the text's neighbours, as keys of its own."""
+        """The object with what the user's dotted paths lead to, and the text's neighbours, as keys."""
         for path in self._paths if isinstance(value, dict) else ():
             if path in value or not (found := values_at(value, path)):
                 continue
@@ -98,7 +98,7 @@ class Records:
                 self._report.left_out(value, shape.others)
         if shape.is_own and not (self._cells or self._site) and (post := own_post(value)):
             return [post]
-        return [self._read_row(value, shape.columns, where)]
+        return [self._read_row(value, shape, where)]
 
     def refusal(self, value: Fields, where: str, cause: str) -> Refused:
         """A refusal of an everyday row, with the id that the row gives."""
@@ -115,7 +115,7 @@ class Records:
         return refusal(on_site(self._site, fields) if self._site else fields, where, cause)
 
     def identify(self, value: Any) -> Result | None:
-        """What an object would give if it is one post with an id of its own. The file's state is untouched."""
+        """What an object gives if it is one post with an id of its own. The file's state is untouched."""
         with suppress(AmbiguousDate):
             found = Records(self._naming, Dates(), None, site=self._site).read(value, "")
             return found[0] if len(found) == 1 else None
@@ -162,9 +162,10 @@ class Records:
             for number, each in enumerate(found, 1)
         ]
 
-    def _read_row(self, value: Fields, columns: dict[str, str], where: str) -> Result:
+    def _read_row(self, value: Fields, shape: Shape, where: str) -> Result:
+        columns = shape.columns
         try:
-            fields = self._rows.fields(value, columns, where)
+            fields = self._rows.fields(value, columns, where, is_strict=shape.is_own and not self._cells)
         except AmbiguousDate:
             raise
         except InputError as error:

@@ -47,8 +47,8 @@ class Rows:
             self._readers |= dict.fromkeys(("text", "parent_text"), row_parts.text_of_cell)
             self._readers |= {"media": row_parts.media_cell, "lang": row_parts.language}
 
-    def fields(self, row: Fields, columns: dict[str, str], where: str) -> Fields:
-        """The row in Grox's own schema, not yet validated."""
+    def fields(self, row: Fields, columns: dict[str, str], where: str, *, is_strict: bool) -> Fields:
+        """The row in Grox's own schema, not yet validated. `is_strict` refuses it for any bad value."""
         fields: Fields = {}
         for part, name in columns.items():
             value = row.get(name)
@@ -62,7 +62,7 @@ class Rows:
                 except AmbiguousDate as error:
                     raise AmbiguousDate(f"{name[:40]}: {error}") from None
                 except (ValueError, InputError) as error:
-                    self._unreadable(part, name[:40], error, where)
+                    self._unreadable(name[:40], error, where, refuses=is_strict or part not in _OPTIONAL)
                     continue
             if value is not None:
                 fields[part] = value
@@ -72,7 +72,9 @@ class Rows:
             try:
                 author["followers"] = count_of(author["followers"])
             except ValueError as error:
-                self._unreadable("followers", f"{columns['author'][:40]}.followers", error, where)
+                # A count in words was copied from a page, and is no sign of a broken program.
+                refuses = is_strict and not isinstance(author["followers"], str)
+                self._unreadable(f"{columns['author'][:40]}.followers", error, where, refuses=refuses)
                 author["followers"] = None
         if self._cells and self._report and fields.get("text", "").startswith(('{"', '[{"')):
             self._report.warn("text", f"{where}: the text is JSON, and was judged as it is written")
@@ -82,8 +84,8 @@ class Rows:
         _finish(fields)
         return fields
 
-    def _unreadable(self, part: str, name: str, error: Exception, where: str) -> None:
-        if self._report is None or part not in _OPTIONAL:
+    def _unreadable(self, name: str, error: Exception, where: str, *, refuses: bool) -> None:
+        if refuses or self._report is None:
             raise InputError(f"{name}: {error}") from None
         self._report.warn(name, f"{where}: {name}: {error}; the post was read without it")
 

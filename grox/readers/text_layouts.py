@@ -107,8 +107,8 @@ def _xml(chunks: Iterator[str]) -> Iterator[Entry | Refused | Skipped]:
     elements = XmlElements(chunks, {root: module.XML_RECORDS for root, module in _XML_PLATFORMS.items()})
     if elements.root not in _XML_PLATFORMS:
         raise InputError(
-            f"The file is XML that begins with the element {brief(elements.root)}, and Grox reads only the XML "
-            "of WordPress and Disqus: save the posts as CSV or JSON"
+            f"The file is XML that begins with the element {brief(elements.root)}, and Grox reads only "
+            "the XML of WordPress and Disqus: save the posts as CSV or JSON"
         )
     yield from _XML_PLATFORMS[elements.root].xml_entries(iter(elements))
 

@@ -11,7 +11,7 @@ _BINARY = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image: name it in a post's `media`",
     rb"SQLite format 3\0": "an SQLite database: export the table of posts as CSV",
     rb"PGDMP": "a PostgreSQL backup: restore it, and export the table of posts as CSV",
-    rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]": "an archive: unpack it, and give the file that holds the posts",
+    rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]": "an archive: unpack it, and give the file of posts",
     rb"ARROW1\0|Obj\x01": "an Arrow or Avro file: save it as Parquet, CSV or JSON Lines",
 }
 _CLOCK = r"\d\d?[:.]\d\d(?:[:.]\d\d)?(?:\s?[APap]\.?\s?[Mm]\.?)?"

@@ -24,7 +24,8 @@ MAX_UNPACKED_BYTES = 1 << 30
 MAX_STRINGS_BYTES = 384 << 20
 MAX_COLUMNS = 16_384
 MAX_ROWS = 1_048_576
-# In a row, in a string, or in a whole part of another kind. Excel allows 65,490 styles, of a few elements each.
+# In a row, in a string, or in a whole part of another kind. Excel allows 65,490 styles, of a few elements
+# each.
 MAX_ELEMENTS = 500_000
 # Real sheets pack to between a fifth and a fiftieth.
 _MOST_PACKING, _SMALL_BYTES = 200, 32 << 20

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,9 +14,19 @@ from grox.annotation import SCORES
 from grox.errors import ConfigError
 
 _JSON_LINES = (".jsonl", ".ndjson")
-_PLAIN_COLUMNS = ("reply_score", "transcript", "image_text", "decided_by", "model_version", "deleted")
+_PLAIN_COLUMNS = (
+    "reply_score",
+    "transcript",
+    "image_text",
+    "decided_by",
+    "model_version",
+    "deleted",
+    "language",
+)
 _COLUMNS = ("id", "text", "verdict", "labels", "categories", "reasons", *SCORES, "banger", "topics")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
+# What would act on a terminal that shows the file, or reverse the text after it. Tabs and line ends may stay.
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class Output:
@@ -84,9 +95,11 @@ def _row(annotation: dict[str, Any]) -> list[object]:
 
 
 def _inert(cell: object) -> object:
-    if isinstance(cell, str) and (cell.startswith(("\t", "\r")) or cell.lstrip().startswith(_FORMULA_STARTS)):
-        return "'" + cell
-    return cell
+    if not isinstance(cell, str):
+        return cell
+    text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], cell)
+    is_formula = text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS)
+    return "'" + text if is_formula else text
 
 
 def _csv(rows: list[list[object]]) -> bytes:

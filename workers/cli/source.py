@@ -3,7 +3,7 @@
 import asyncio
 import threading
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import suppress
 
 from grox.post import Post, Record
@@ -13,14 +13,16 @@ from workers.engine.dispatcher import size_of
 
 _MOST_CHARS = 4_000_000
 
+Item = Record | Refused | Skipped
+
 
 class Source:
     """Records in chunks of whatever has arrived: large from a file, one at a time from a slow pipe."""
 
-    def __init__(self, items: Iterator[Record | Refused | Skipped], *, chunk_size: int) -> None:
+    def __init__(self, items: Iterator[Item], *, chunk_size: int) -> None:
         self._items = items
         self._chunk_size = chunk_size
-        self._chunk: list[Record | Refused | Skipped] = []
+        self._chunk: list[Item] = []
         self._chars = 0
         self._taken = threading.Condition()
         self._arrived = asyncio.Event()
@@ -34,8 +36,13 @@ class Source:
         self._ended = True
         self._arrived.set()
 
-    async def chunks(self) -> AsyncIterator[list[Record]]:
-        """Each refusal is told on standard error. The reader's own error is raised after the last chunk."""
+    async def chunks(
+        self, first: Callable[[list[Item]], Awaitable[list[Item]]] | None = None
+    ) -> AsyncIterator[list[Record]]:
+        """Each refusal is told on standard error. The reader's own error is raised after the last chunk.
+
+        `first` sees each chunk with its refused and skipped items, and returns those that are left.
+        """
         # A daemon, because it may be waiting on a pipe when the command is told to stop.
         threading.Thread(target=self._read, args=(asyncio.get_running_loop(),), daemon=True).start()
         ended = False
@@ -45,7 +52,7 @@ class Source:
             with self._taken:
                 ended, chunk, self._chunk, self._chars = self._ended, self._chunk, [], 0
                 self._taken.notify()
-            if records := self._sort(chunk):
+            if records := self._sort(await first(chunk) if first else chunk):
                 yield records
         if self._error:
             raise self._error
@@ -56,7 +63,7 @@ class Source:
             f" ({skipped})" if skipped else ""
         )
 
-    def _sort(self, chunk: list[Record | Refused | Skipped]) -> list[Record]:
+    def _sort(self, chunk: list[Item]) -> list[Record]:
         records = []
         for item in chunk:
             if isinstance(item, Refused):

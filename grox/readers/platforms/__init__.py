@@ -1,10 +1,10 @@
 """Recognises the platforms' own records, and rewrites them in Grox's schema.
 
 A platform is one module. `MARKERS` holds keys of which each of its records has one, which spares other
-objects a closer look. `unpack(record, export)` returns None for an object that is not the platform's, or else
-one call for each post in it, which returns the post's fields or `Skipped`. Both may index into a record as the
-platform documents it: whatever a misshapen one raises is turned into a refusal here. `TABLES` describes the
-platform's rows, if it has any.
+objects a closer look. `unpack(record, export)` returns None for an object that is not the platform's, or
+else one call for each post in it, which returns the post's fields or `Skipped`. Both may index into a
+record as the platform documents it: whatever a misshapen one raises is turned into a refusal here.
+`TABLES` describes the platform's rows, if it has any.
 """
 
 from collections.abc import Callable, Iterable, Iterator

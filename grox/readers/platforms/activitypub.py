@@ -125,7 +125,7 @@ def _note(note: Fields) -> Fields:
             _address(file.get("url") or file.get("href")),
             file.get("mediaType") or file.get("type"),
         )
-        if file.get("type") == "Link" and not mime_type.startswith(("image/", "video/", "audio/")):
+        if file.get("type") == "Link" and not str(mime_type).startswith(("image/", "video/", "audio/")):
             post["links"].append(link_of(url, file.get("name")))
         elif file.get("type") != "PropertyValue":
             alt = None if file is note else file.get("name") or file.get("summary")

@@ -34,10 +34,15 @@ def unpack(record: Fields, export: Export) -> Readers | None:
         return [partial(_view, record)]
     if "text" in record:
         return None
-    if isinstance(record.get("thread"), dict):
-        return _thread(record["thread"])
-    if isinstance(record.get("feed"), list):
-        return [partial(_feed_item, item) for item in record["feed"]]
+    thread, feed = record.get("thread"), record.get("feed")
+    if isinstance(thread, dict) and (
+        _is_view(thread.get("post")) or "notFound" in thread or "blocked" in thread
+    ):
+        return _thread(thread)
+    if isinstance(feed, list) and (
+        not feed or any(isinstance(item, dict) and "post" in item for item in feed)
+    ):
+        return [partial(_feed_item, item) for item in feed]
     if _is_view(record.get("post")):
         return _thread(record) if "replies" in record or "parent" in record else [partial(_feed_item, record)]
     return None
@@ -100,7 +105,7 @@ def _facet_links(record: Fields) -> list[Fields]:
 
 def post_of(uri: str, record: Fields, seen: datetime | None, shown: Fields | None = None) -> Fields:
     """A post from its record. `shown` is the embed of its view, if it came in one."""
-    post = _named(uri) | {
+    post: Fields = _named(uri) | {
         "text": record["text"],
         "links": _facet_links(record),
         **_warnings(_self_labels(record)),

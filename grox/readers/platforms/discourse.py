@@ -126,7 +126,7 @@ def _cooked(markup: str) -> Rendered:
 
 
 def _listed_topic(topic: Fields, export: Export) -> Fields:
-    """A list shows a topic's title and at most the start of its first post, and does not give that post's id."""
+    """A list gives a topic's title and at most the start of its first post, but not that post's id."""
     export.lacks_site("forum")
     return {
         "id": scoped("discourse", "topic", topic["id"]),

@@ -104,7 +104,7 @@ def _comment(data: Fields, export: Export) -> Fields | Skipped:
 def _submission(data: Fields, export: Export, *, enclosed: bool = False) -> Fields:
     text = str(data.get("selftext") or "")
     options = [option.get("text") for option in (data.get("poll_data") or {}).get("options") or ()]
-    post = _common(data, export) | {
+    post: Fields = _common(data, export) | {
         "title": unescaped(str(data["title"])),
         "text": unescaped(paragraphs(["" if text in (_DELETED, _REMOVED) else text, *options])),
         # The mark covers gore and strong language as well as sex, so it is only a warning.

@@ -70,7 +70,8 @@ def _message(message: Fields, export: Export) -> Fields | Skipped:
             scoped("slack", channel, message.get("deleted_ts") or earlier.get("ts") or message["ts"])
         )
     if subtype == "message_changed":
-        # An event encloses the new version. An export's log of edits is the new version, under the edit's time.
+        # An event encloses the new version. An export's log of edits is the new version, under the edit's
+        # time.
         changed = message.get("message") or message | {"ts": earlier["ts"], "subtype": None}
         if "thread_ts" in earlier:
             changed = {"thread_ts": earlier["thread_ts"]} | changed

@@ -47,7 +47,7 @@ def video_url(variants: list[Fields]) -> Any:
 
 
 def links_in(entities: Fields) -> list[Fields]:
-    """Where a post's t.co addresses lead, with their cards. Its own media and the post it quotes are no links."""
+    """Where a post's t.co addresses lead, with their cards. Those to posts on X are left out."""
     links = []
     for entity in entities.get("urls") or ():
         # Version 1.1 nests the card, and version 2 does not.

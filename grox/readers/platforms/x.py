@@ -77,7 +77,8 @@ class _Page:
         references = tweet.get("referenced_posts") or tweet.get("referenced_tweets") or ()
         links = {link["type"]: link for link in references}
         if link := links.get("retweeted") or links.get("reposted"):
-            # The words are the original's, and must go when it is deleted, so a retweet keeps none of its own.
+            # The words are the original's, and must go when it is deleted, so a retweet keeps none of its
+            # own.
             original = self._linked(link, depth)
             if not original:
                 original = {"id": link["id"], **self._content(tweet)}

@@ -48,7 +48,8 @@ def _parent(comment_id: str, named: Any = None) -> list[Fields]:
 
 def _from_api(comment: Fields, export: Export) -> Fields:
     snippet = comment["snippet"]
-    # Only a comment's author is sure to get textOriginal. textDisplay is HTML unless plain text was asked for.
+    # Only a comment's author is sure to get textOriginal. textDisplay is HTML unless plain text was asked
+    # for.
     page = render(snippet.get("textDisplay"))
     published, updated = snippet.get("publishedAt"), snippet.get("updatedAt")
     channel = (snippet.get("authorChannelId") or {}).get("value")

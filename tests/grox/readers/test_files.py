@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from grox.errors import InputError
 from grox.post import MAX_RECORD_BYTES, Deletion, Post
-from grox.readers import FORMATS, Labelled, Refused, parse_record, read_labelled, read_records
+from grox.readers import FORMATS, Labelled, Refused, Report, parse_record, read_labelled, read_records
 
 TABLE = [
     ["text", "author", "followers", "date"],
@@ -264,7 +264,6 @@ def test_day_and_month_are_told_apart_by_other_rows_or_not_at_all():
     assert read("text,date\na,01/02/2026\nb,02/13/2026\n")[0].created_at.month == 1
     assert cell("date", "01/02/2026", date_order="dmy").created_at.month == 2
     assert "--date-order" in cell("date", "01/02/2026").cause
-    assert "not a date" in cell("date", "March 2026").cause
 
 
 def test_spellings_of_a_count():
@@ -281,7 +280,22 @@ def test_spellings_of_a_count():
     ]:
         assert cell("followers", value).author.followers == 12_300, value
     assert cell("followers", "N/A").author is None
-    assert cell("followers", "12.5").cause == "followers: '12.5' is not a count"
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "cause"),
+    [
+        ("followers", "about 1200", "'about 1200' is not a count"),
+        ("followers", "12.5", "'12.5' is not a count"),
+        ("date", "March 2026", "'March 2026' is not a date"),
+        ("parent_id", "1.23E+18", "'1.23E+18' has lost digits"),
+    ],
+)
+def test_an_unreadable_optional_cell_is_a_warning_and_the_text_is_kept(column, value, cause):
+    report = Report()
+    post = cell(column, value, report=report)
+    assert post == Post(id=post.id, text="hello")
+    assert report.lines()[-1].startswith(f"Warning: row 2: {column}: {cause}")
 
 
 def test_a_workbook_keeps_types_and_refuses_rounded_ids():

@@ -8,14 +8,23 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import orjson
 
 from grox.errors import ConfigError
 from grox.labels import VERDICTS
-from grox.readers import read_records
+from grox.readers import Report, read_records
 from grox.settings import Settings
-from workers.cli.commands.input_options import add_input_arguments, reader_options, source_of
+from stores.store import Store
+from workers.cli.commands.input_options import (
+    add_input_arguments,
+    add_site_argument,
+    reader_options,
+    source_of,
+)
+from workers.cli.dry_run import dry_run
+from workers.cli.non_posts import NonPosts
 from workers.cli.output import open_output
 from workers.cli.source import Source
 from workers.cli.terminal import say
@@ -40,6 +49,12 @@ _Emit = Callable[[list[Outcome]], None]
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_input_arguments(parser)
+    add_site_argument(parser)
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="show the first posts as they are read; judge and store nothing",
+    )
     parser.add_argument("--json", action="store_true", help="print one annotation a line, in input order")
     parser.add_argument(
         "--output", "-o", type=Path, metavar="FILE", help="write them to a .jsonl or .csv file"
@@ -74,6 +89,10 @@ class _Tally:
 
 def run(args: Namespace, settings: Settings) -> int:
     origin = source_of(args)
+    report = Report()
+    options: dict[str, Any] = reader_options(args) | {"site": args.site, "report": report}
+    if args.dry_run:
+        return dry_run(read_records(origin, **options), report, as_json=args.json, is_file=args.file != "-")
     size = None
     if isinstance(origin, Path):
         size = origin.stat().st_size
@@ -82,18 +101,21 @@ def run(args: Namespace, settings: Settings) -> int:
         if settings.media_dir is None and origin.is_file():
             settings = settings.model_copy(update={"media_dir": origin.absolute().parent})
 
-    async def judge(_: object) -> int:
+    async def judge(store: Store) -> int:
         started, tally, stop = time.monotonic(), _Tally(), StopSignal()
-        items = read_records(
-            origin, **reader_options(args), on_progress=lambda n: setattr(tally, "bytes_read", n)
-        )
+        items = read_records(origin, **options, on_progress=lambda n: setattr(tally, "bytes_read", n))
         source = Source(items, chunk_size=settings.batch_size)
         stopper = asyncio.create_task(stop.wait())
         stopper.add_done_callback(lambda _: source.stop())
-        async with Dispatcher(settings) as dispatcher:
+        others = NonPosts(store, settings, tally.verdicts.total)
+        async with Dispatcher(settings) as dispatcher, others.marking_refusals():
             with _outputs(args, tally, size) as emit:
-                await judge_in_order(dispatcher, source.chunks(), emit)
+                await judge_in_order(dispatcher, source.chunks(others.take), emit, stop=stop)
         tally.report(source, time.monotonic() - started)
+        if others.events:
+            say(f"{others.events:,} likes, follows and blocks were stored for the feed.")
+        for line in report.lines():
+            say(line)
         if stop.status:
             say("Stopped early: the posts counted above are stored, and the rest were not read.")
         return stop.status or int(bool(source.refused or tally.failed))
