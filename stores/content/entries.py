@@ -151,14 +151,14 @@ def _without_others(post: PostRef) -> bytes:
     if post.reposted:
         fields["repost_of"] = fields.pop("reposted").id
     if post.media:
-        fields["media"] = [{**item.__dict__, "url": _short(item.url)} for item in post.media]
+        fields["media"] = [{**item.__dict__, "url": stored_url(item.url)} for item in post.media]
     if post.links:
         fields["links"] = [
-            {**link.__dict__, "image": link.image and _short(link.image)} for link in post.links
+            {**link.__dict__, "image": link.image and stored_url(link.image)} for link in post.links
         ]
     return orjson.dumps(fields)
 
 
-def _short(url: str) -> str:
-    # The digest lets an edit that swaps one large picture for another be seen as a change.
+def stored_url(url: str) -> str:
+    """A very long address is stored as its digest, so that swapping one for another is still an edit."""
     return url if len(url) <= _LONGEST_STORED_URL else f"omitted:{sha256(url.encode()).hexdigest()}"

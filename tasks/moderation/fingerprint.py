@@ -51,7 +51,7 @@ class Fingerprint(NamedTuple):
     """Two texts with three quarters of their pieces in common share one of their `bands` 96 times in 100."""
 
     signature: bytes
-    bands: list[str]
+    bands: list[bytes]
 
 
 def wording_of(text: str) -> Wording:
@@ -86,9 +86,10 @@ def fingerprints(piece_sets: Sequence[set[str]]) -> list[Fingerprint]:
     hashes = np.fromiter(map(crc32, map(str.encode, chain.from_iterable(piece_sets))), np.uint64)
     starts = np.cumsum([0, *map(len, piece_sets[:-1])])
     lowest = np.minimum.reduceat(hashes[:, None] * _MULTIPLIERS, starts) >> np.uint64(16)
-    signatures = (lowest >> np.uint64(16)).astype(np.uint8).tobytes()
+    # With its top bit set, no byte of a signature is a line break.
+    signatures = ((lowest >> np.uint64(16)).astype(np.uint8) | np.uint8(128)).tobytes()
     mixed = lowest[:, : BANDS * _ROWS].reshape(-1, BANDS, _ROWS).sum(axis=2).astype("<u8")
-    bands = mixed.view(np.uint8).reshape(-1, 8)[:, :5].tobytes().hex(" ", 5).split()
+    bands = mixed.view(np.uint8).reshape(-1, 8)[:, :5].tobytes().hex(" ", 5).encode().split()
     return [
         Fingerprint(
             signatures[n * SIGNATURE_BYTES : (n + 1) * SIGNATURE_BYTES], bands[n * BANDS : (n + 1) * BANDS]

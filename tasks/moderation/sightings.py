@@ -65,11 +65,16 @@ async def find_copies(
             member = orjson.dumps((*fields, *_own_signs(context, wording, policy))).decode()
             seen.append(Seen(context, at, firsts, commonplace, member))
             signatures.append(signature)
-    stored = await store.posts.get([one.context.post.id for one in seen])
+    if not seen:
+        return []
+    # Most are new to the store, which one cheap call tells.
+    records = await store.connection.label_records([one.context.post.id for one in seen])
+    known = [key for key, record in records.items() if record.labels]
+    stored = dict(zip(known, await store.posts.get(known), strict=True))
     return [
         one
-        for one, post, mark in zip(seen, stored, signatures, strict=True)
-        if not _came_before(one, post, mark)
+        for one, signature in zip(seen, signatures, strict=True)
+        if not _came_before(one, stored.get(one.context.post.id), signature)
     ]
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import NamedTuple
 from zlib import crc32
 
@@ -12,12 +13,14 @@ from classifiers.preprocessing.hosts import listed_as
 _MOST_TARGETS = 4
 # The query's parts that tell a site who sent the reader, and not which page is meant.
 _TRACKING = re.compile(r"[?&](?:utm_\w*|ref|aff|fbclid|gclid|igshid|si|s|t|r)=[^&]*")
-_CONTACT = re.compile(
-    r"(?<![\w.+-])[\w.+-]{1,64}@[\w-]{1,63}\.[\w.-]{2,}"  # an email address
-    r"|\b0x[0-9a-f]{40}\b"  # a wallet
-    r"|\b(?:telegram|whatsapp|signal|wechat|discord|snapchat|instagram|kik)\W{1,3}(?:\w{1,3}\W{1,2}){0,2}@\w+"
-)
-_PHONE = re.compile(r"(?<!\d)\d(?:[ .()-]{0,2}\d){8,14}(?!\d)")
+# It starts at the @, which a search finds quickly, and so leaves the name before it to `_NAME`.
+_EMAIL_HOST = re.compile(r"@(?<=\w@)[\w-]+(?:\.[\w-]+)+")
+_NAME = re.compile(r"[\w.+-]*$")
+_LONGEST_NAME = 64
+_APPS = ("telegram", "whatsapp", "signal", "wechat", "discord", "snapchat", "instagram", "kik")
+_HANDLE_ON_AN_APP = re.compile(rf"\b(?:{'|'.join(_APPS)})\W{{1,3}}(?:\w{{1,3}}\W{{1,2}}){{0,2}}(@\w+)")
+_WALLET = re.compile(r"0x[0-9a-fA-F]{40}")
+_PHONE = re.compile(r"\d(?:[ .()-]{0,2}\d){8,14}")
 _DATE = re.compile(r"\d{4}[.-]\d\d[.-]\d\d|\d\d[.-]\d\d[.-]\d{4}")
 _DIGIT = re.compile(r"\d")
 
@@ -38,19 +41,31 @@ class Copy(NamedTuple):
 
 def targets_of(text: str, links: Sequence[Address], allowed: Collection[str]) -> list[int]:
     """Digests of where a post sends its readers: pages, addresses and numbers, but no `allowed` domain."""
-    targets = [
-        link.host.removeprefix("www.") + _TRACKING.sub("", link.rest.partition("#")[0]).rstrip("/.,!?)")
-        for link in links
-        if not listed_as(link.host, allowed)
-    ]
-    if "@" in text or "0x" in text:
-        targets += _CONTACT.findall(text.lower())
-    if _DIGIT.search(text):
-        numbers = [number for number in _PHONE.findall(text) if not _DATE.search(number)]
-        if numbers and links:
-            numbers = [number for number in numbers if not any(number in link.url for link in links)]
-        targets += ["".join(_DIGIT.findall(number)) for number in numbers]
+    targets = [_page(link) for link in links if not (allowed and listed_as(link.host, allowed))]
+    if "@" in text:
+        targets += _named_contacts(text.lower())
+    if "0x" in text:
+        targets += _WALLET.findall(text)
+    for number in _PHONE.findall(text)[:_MOST_TARGETS]:
+        if not (_DATE.search(number) or any(number in link.url for link in links)):
+            targets.append("".join(_DIGIT.findall(number)))
     return [crc32(target.encode()) for target in dict.fromkeys(targets)][:_MOST_TARGETS]
+
+
+def _page(link: Address) -> str:
+    path = link.rest.partition("#")[0]
+    return link.host.removeprefix("www.") + (_TRACKING.sub("", path) if "?" in path else path).rstrip(
+        "/.,!?)"
+    )
+
+
+def _named_contacts(text: str) -> list[str]:
+    """Email addresses, and handles on other apps. A plain mention is no contact: crowds share those."""
+    contacts = [
+        _NAME.findall(text[max(host.start() - _LONGEST_NAME, 0) : host.start()])[0] + host[0]
+        for host in islice(_EMAIL_HOST.finditer(text), _MOST_TARGETS)
+    ]
+    return contacts + _HANDLE_ON_AN_APP.findall(text) if any(app in text for app in _APPS) else contacts
 
 
 def second_signs(copies: Sequence[Copy], *, enough: int) -> dict[str, str]:

@@ -1,7 +1,9 @@
 """Every test runs on Valkey, on Redis, and on a Redis Cluster."""
 
+import time
 from datetime import UTC, datetime
 from itertools import permutations
+from types import SimpleNamespace
 
 import orjson
 import pytest
@@ -158,6 +160,17 @@ async def test_an_author_keeps_the_newest_profile_and_a_bounded_history(store):
     assert history.profile.followers == 99
     assert [recent.id for recent in history.recent] == [str(n) for n in range(99, 99 - RECENT_POSTS, -1)]
     assert await store.connection.one("HLEN", "grox:author:u") <= 2 * RECENT_POSTS
+
+
+async def test_the_first_claim_holds_a_band_for_its_lifetime(store, monkeypatch):
+    bands = [b"%010x" % (digit << 36) for digit in range(16)]
+    start = time.time()
+    claims = [(bands, b"first \xff"), (bands[:1], b"second"), ([b"f" * 10], b"other")]
+    assert await store.copies.claim(claims, lifetime=600) == {1: {b"first \xff"}}
+    for later, met in [(599, {0: {b"first \xff"}}), (901, {})]:
+        monkeypatch.setattr("stores.content.copies.time", SimpleNamespace(time=lambda at=start + later: at))
+        assert await store.copies.claim([(bands, b"third")], lifetime=600) == met
+    assert len(await store.copies.claim([(bands[:1], b"many")] * 9000, lifetime=600)) == 9000
 
 
 async def test_replies_read_in_order_without_the_deleted(store):

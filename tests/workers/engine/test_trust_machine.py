@@ -237,7 +237,7 @@ class TrustMachine(RuleBasedStateMachine):
 
     async def everything(self):
         connection = self.store.connection
-        keys = [key for key in await connection.one("KEYS", "*") if not key.startswith(b"grox:band:")]
+        keys = [key for key in await connection.one("KEYS", "*") if not key.startswith(b"grox:bands:")]
         kinds = [
             READERS[kind.decode().upper()] for kind in await connection.run(("TYPE", key) for key in keys)
         ]
