@@ -1,8 +1,10 @@
 """Recent sightings of similar texts, shared by the whole fleet. No text is kept here.
 
-Most texts are never seen again, so each costs only a few small claims. A group is made at the first copy.
+Most texts are never seen again, so each must cost little. A batch's claims are stored as one string, and
+each band holds only the address of a claim in it. A group is made at the first copy.
 """
 
+import secrets
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -15,37 +17,38 @@ from stores.connection import Command, Connection
 
 # These keys last only for a window, so a change to what they hold takes a new number and no migration.
 _BANDS = "grox:bands:2:"
+_CLAIMS = "grox:claims:2:"
 _GROUPS = "grox:copies:2:"
 _GROUP_SIZE = 48
 
 # A key for each band would cost six commands a post. So bands share hashes: one for each first digit and
 # period of time. A band is looked up in the current period, and in this many before it.
 _PERIODS = 2
-_BAND_CHARS = 10
+_SHARDS = 16
 # Lua passes at most 8,000 values to a command.
-_LINES_A_CALL = 2000
-# KEYS are one shard's periods, newest first. ARGV[1] has a line for each band wanted: the band, then the
-# claim. Replies with the number of each line whose band is taken, and its holder.
-_CLAIM = f"""
-local lines, at, bands, claims, holders = ARGV[1], 1, {{}}, {{}}, {{}}
-local find, sub, count = string.find, string.sub, 0
-while at < #lines do
-  local line_end = find(lines, '\\n', at, true)
-  count = count + 1
-  bands[count], claims[count] = sub(lines, at, at + {_BAND_CHARS - 1}), sub(lines, at + {_BAND_CHARS}, line_end - 1)
-  at = line_end + 1
-end
+_BANDS_A_CALL = 2000
+# An address is a batch's name in 12 characters, then a claim's start in 7 and length in 4 hexadecimal digits.
+_NAME, _START = 12, 19
+# KEYS are one shard's periods, newest first. ARGV[1] joins each band (10 characters) and its address (23).
+# Replies with the number of each band that is taken, and its holder's address.
+_CLAIM = """
+local wanted, sub, bands, holders = ARGV[1], string.sub, {}, {}
+for n = 1, #wanted / 33 do bands[n] = sub(wanted, n * 33 - 32, n * 33 - 23) end
 for _, key in ipairs(KEYS) do
-  for n, holder in ipairs(redis.call('HMGET', key, unpack(bands))) do
-    if holder then holders[bands[n]] = holder end
+  if redis.call('EXISTS', key) == 1 then
+    local found = redis.call('HMGET', key, unpack(bands))
+    for n = 1, #found do
+      if found[n] then holders[bands[n]] = found[n] end
+    end
   end
 end
-local met, taken = {{}}, {{}}
+local met, taken = {}, {}
 for n, band in ipairs(bands) do
   if holders[band] then
     met[#met + 1], met[#met + 2] = n, holders[band]
   else
-    holders[band], taken[#taken + 1], taken[#taken + 2] = claims[n], band, claims[n]
+    holders[band] = sub(wanted, n * 33 - 22, n * 33)
+    taken[#taken + 1], taken[#taken + 2] = band, holders[band]
   end
 end
 if #taken > 0 then
@@ -55,38 +58,54 @@ end
 return met"""
 
 Sighting = tuple[float, str]
+Claim = tuple[Sequence[bytes], bytes]
 
 
 class Copies:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    async def claim(
-        self, claims: Sequence[tuple[Sequence[bytes], bytes]], lifetime: int
-    ) -> dict[int, set[bytes]]:
+    async def claim(self, claims: Sequence[Claim], lifetime: int) -> dict[int, set[bytes]]:
         """Give each (bands, claim) in order its free bands, for at least `lifetime` seconds.
 
-        A band is ten hexadecimal digits, and a claim has no line break. Returns the earlier claims
-        that hold the other bands, by the place in `claims` of each that met any.
+        A band is ten hexadecimal digits, and a claim under 64 KiB. Returns the earlier claims that hold
+        the other bands, by the place in `claims` of each that met any.
         """
-        shards: defaultdict[int, list[tuple[int, bytes]]] = defaultdict(list)
-        for place, (bands, claim) in enumerate(claims):
+        name, start = secrets.token_urlsafe(9).encode(), 0
+        by_address: dict[bytes, bytes] = {}
+        shards: defaultdict[int, list[bytes]] = defaultdict(list)
+        for bands, claim in claims:
+            address = b"%b%07x%04x" % (name, start, len(claim))
+            by_address[address] = claim
+            start += len(claim)
             for band in bands:
-                shards[band[0]].append((place, band + claim))
+                shards[band[0]].append(band + address)
         calls = [
-            (shard, lines[start : start + _LINES_A_CALL])
-            for shard, lines in shards.items()
-            for start in range(0, len(lines), _LINES_A_CALL)
+            wanted[at : at + _BANDS_A_CALL]
+            for wanted in shards.values()
+            for at in range(0, len(wanted), _BANDS_A_CALL)
         ]
-        now = time.time()
-        replies = await self._connection.run(
-            _claiming(chr(shard), lines, lifetime, now) for shard, lines in calls
+        now, period = time.time(), ceil(lifetime / _PERIODS)
+        began = int(now // period) * period
+        left = ceil(began + (_PERIODS + 1) * period - now)
+        keep = ("SET", _CLAIMS.encode() + name, b"".join(by_address.values()), "EX", left + _SHARDS)
+        _, *replies = await self._connection.run(
+            [keep, *(_claiming(call, began, period, left) for call in calls)]
         )
-        met: defaultdict[int, set[bytes]] = defaultdict(set)
-        for (_, lines), flat in zip(calls, replies, strict=True):
-            for number, holder in zip(flat[::2], flat[1::2], strict=True):
-                met[lines[number - 1][0]].add(holder)
-        return dict(sorted(met.items()))
+
+        places = {address: place for place, address in enumerate(by_address)}
+        met = [
+            (places[call[number - 1][10:]], holder)
+            for call, flat in zip(calls, replies, strict=True)
+            for number, holder in zip(flat[::2], flat[1::2], strict=True)
+        ]
+        if elsewhere := list({holder for _, holder in met} - by_address.keys()):
+            by_address |= zip(elsewhere, await self._connection.run(map(_reading, elsewhere)), strict=True)
+        holders: dict[int, set[bytes]] = {}
+        for place, holder in sorted(met):
+            if by_address[holder]:
+                holders.setdefault(place, set()).add(by_address[holder])
+        return holders
 
     async def join(
         self, groups: Mapping[str, Sequence[Sighting]], lifetime: int
@@ -106,10 +125,13 @@ class Copies:
         }
 
 
-def _claiming(shard: str, lines: Sequence[tuple[int, bytes]], lifetime: int, now: float) -> Command:
-    period = ceil(lifetime / _PERIODS)
-    began = int(now // period) * period
+def _claiming(wanted: Sequence[bytes], began: int, period: int, seconds_left: int) -> Command:
+    shard = chr(wanted[0][0])
     keys = [f"{_BANDS}{{{shard}}}:{began - age * period}" for age in range(_PERIODS + 1)]
     # Shards expire a second apart, since Redis stands still while it frees a large one.
-    ends = began + (_PERIODS + 1) * period + int(shard, 16)
-    return "EVAL", _CLAIM, len(keys), *keys, b"\n".join([line for _, line in lines]) + b"\n", ceil(ends - now)
+    return "EVAL", _CLAIM, len(keys), *keys, b"".join(wanted), seconds_left + int(shard, 16)
+
+
+def _reading(address: bytes) -> Command:
+    start, length = int(address[_NAME:_START], 16), int(address[_START:], 16)
+    return "GETRANGE", _CLAIMS.encode() + address[:_NAME], start, start + length - 1

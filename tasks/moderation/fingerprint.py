@@ -20,7 +20,8 @@ _ROWS = 3
 # Left out, as the cheapest to vary: links, handles, numbers, punctuation, emoji and short words.
 _LINKS_AND_HANDLES = re.compile(r"https?://[!-~]+|@[\w.-]+", re.ASCII)
 _SYMBOLS = re.compile("[\u2010-\u2027\u2190-\u2bff\ufe0f\U0001f1e6-\U0001faff]+")
-_ASCII_WORDS = re.compile("[a-z]{4,}")
+# Lower-cases ASCII letters and makes a space of all else, several times faster than a search for words.
+_ASCII_LETTERS = bytes(byte if bytes([byte]).isalpha() else ord(" ") for byte in bytes(range(256)).lower())
 _ACCENTS = re.compile("[\u0300-\u036f]")
 
 _SOUTH_EAST_ASIAN = "\u0e01-\u0e4e\u0e81-\u0ece\u1000-\u103f\u1780-\u17d3"  # Thai, Lao, Burmese, Khmer
@@ -43,7 +44,7 @@ class Wording(NamedTuple):
     `length` is about how many different telling words the text has.
     """
 
-    pieces: set[str]
+    pieces: set[bytes]
     length: float
 
 
@@ -61,7 +62,7 @@ def wording_of(text: str) -> Wording:
     if not text.isascii():
         text = _SYMBOLS.sub(" ", text)
     if text.isascii():
-        words = set(_ASCII_WORDS.findall(text.lower()))
+        words = {word for word in text.encode().translate(_ASCII_LETTERS).split() if len(word) >= 4}
         return Wording(words, len(words))
     plain = normalise_any_script(text)
     # Joined, so that spaces and punctuation put between the characters change nothing.
@@ -72,22 +73,21 @@ def wording_of(text: str) -> Wording:
     han = len(_HAN.findall(unspaced))
     # An alphabet has so few pairs of letters that any two long texts share most of them.
     width = 2 if han else 3
-    runs = {unspaced[at : at + width] for at in range(len(unspaced) - width + 1)}
+    runs = {unspaced[at : at + width].encode() for at in range(len(unspaced) - width + 1)}
     said = han / _HAN_A_WORD + (len(unspaced) - han) / _SOUNDS_A_WORD
     return Wording(words | runs, len(words) + said * len(runs) / (len(unspaced) - width + 1))
 
 
-def _without_accents(word: str) -> str:
-    return word if word.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFD", word))
+def _without_accents(word: str) -> bytes:
+    return (word if word.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFD", word))).encode()
 
 
-def fingerprints(piece_sets: Sequence[set[str]]) -> list[Fingerprint]:
+def fingerprints(piece_sets: Sequence[set[bytes]]) -> list[Fingerprint]:
     """One fingerprint for each set, none of which may be empty."""
-    hashes = np.fromiter(map(crc32, map(str.encode, chain.from_iterable(piece_sets))), np.uint64)
+    hashes = np.fromiter(map(crc32, chain.from_iterable(piece_sets)), np.uint64)
     starts = np.cumsum([0, *map(len, piece_sets[:-1])])
     lowest = np.minimum.reduceat(hashes[:, None] * _MULTIPLIERS, starts) >> np.uint64(16)
-    # With its top bit set, no byte of a signature is a line break.
-    signatures = ((lowest >> np.uint64(16)).astype(np.uint8) | np.uint8(128)).tobytes()
+    signatures = (lowest >> np.uint64(16)).astype(np.uint8).tobytes()
     mixed = lowest[:, : BANDS * _ROWS].reshape(-1, BANDS, _ROWS).sum(axis=2).astype("<u8")
     bands = mixed.view(np.uint8).reshape(-1, 8)[:, :5].tobytes().hex(" ", 5).encode().split()
     return [

@@ -46,10 +46,15 @@ def targets_of(text: str, links: Sequence[Address], allowed: Collection[str]) ->
         targets += _named_contacts(text.lower())
     if "0x" in text:
         targets += _WALLET.findall(text)
-    for number in _PHONE.findall(text)[:_MOST_TARGETS]:
+    for number in _PHONE.findall(text)[:_MOST_TARGETS] if _has_many_digits(text) else ():
         if not (_DATE.search(number) or any(number in link.url for link in links)):
             targets.append("".join(_DIGIT.findall(number)))
     return [crc32(target.encode()) for target in dict.fromkeys(targets)][:_MOST_TARGETS]
+
+
+def _has_many_digits(text: str) -> bool:
+    """A quick test that spares most texts the search for a phone number. Other scripts have other digits."""
+    return not text.isascii() or len(text) - len(text.encode().translate(None, b"0123456789")) >= 9
 
 
 def _page(link: Address) -> str:
