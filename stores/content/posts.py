@@ -14,6 +14,7 @@ from grox.labels import DELETED, LABEL_PATTERN, MEDIUM_RISK
 from grox.post import Deletion, PostRef
 from stores.connection import Command, Connection
 from stores.content.entries import Entry, Evidence, Kind, Quoter, Refused, arguments, refusal_arguments
+from stores.content.media_results import MediaResults
 from stores.content.stored_post import FIELDS, StoredPost, stored_post
 
 __all__ = ["Entry", "Kind", "Posts", "Refused", "StoredPost", "Written"]
@@ -73,11 +74,12 @@ class Posts:
         now = time.time()
         tombstones = self._retention and max(self._retention, _SHORTEST_TOMBSTONE)
         shared = (self._retention, tombstones, now, int(campaigns))
-        # Noted before as well as after, since this process may be killed between the two steps.
-        if erases := any(isinstance(entry, Deletion) for entry in entries):
+        if deleted := [entry.id for entry in entries if isinstance(entry, Deletion)]:
+            await MediaResults(self._connection).forget(deleted)
+            # Noted before as well as after, since this process may be killed between the two steps.
             await self.note_erasure()
         replies = await self._connection.each("write_post", shared, [arguments(e, now) for e in entries])
-        if erases:
+        if deleted:
             await self.note_erasure()
         return [_ADDED if reply == 1 else _written(*reply) for reply in replies]
 
