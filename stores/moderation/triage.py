@@ -10,7 +10,9 @@ ALL = "all"
 REPORTED = "reported"
 DOUBTFUL = "doubtful"
 
-_URGENT, _REPORTED, _HARMFUL, _UNSUITABLE, _SPAM, _DOUBTFUL = range(6, 0, -1)
+_URGENT, _HARMFUL, _UNSUITABLE, _SPAM, _DOUBTFUL = range(5, 0, -1)
+# A report ranks with a threat of this score: above a model's guess, and below a plain threat. More add to it.
+_REPORT_SCORE, _SCORE_A_REPORT = 0.6, 0.04
 _RANK: dict[Category, int] = {
     "violent_speech": _URGENT,
     "suicide_or_self_harm": _URGENT,
@@ -77,7 +79,7 @@ def place(stored: StoredPost | None, case: Case) -> Place | None:
     ranks = list(map(gravity, found.violations))
     if found.reported or found.appealed or found.labelled:
         queues.add(REPORTED)
-        ranks.append((_REPORTED, (case.reports + case.appeals) / 10))
+        ranks.append((_URGENT, _REPORT_SCORE + _SCORE_A_REPORT * (case.reports + case.appeals)))
     if found.doubtful:
         queues.add(DOUBTFUL)
         scores = (stored.judgement or {}).get("scores", {})

@@ -19,8 +19,6 @@ from workers.engine.messages import Outcome
 _PREFIX = "grox:rejudge:"
 _KEPT_SECONDS = 7 * 86400
 _POSTS_A_STEP = 256
-# Findings from these sources come from other posts, and a new judgement leaves them standing.
-_FROM_OTHER_POSTS = ("coordination", "quote")
 _FROM_MEDIA = ("image", "image_text", "transcript")
 _MEDIA_NOT_READ = frozenset({"unread_media", "skipped_media"})
 
@@ -77,7 +75,7 @@ class Rejudging:
         outcomes = await self._dispatcher.process(posts, keep=not dry_run, again=True)
         if dry_run:
             after = [
-                _foreseen(old, before[old.id].labels, new) for old, new in zip(known, outcomes, strict=True)
+                self._foreseen(old, before[old.id].labels, new) for old, new in zip(known, outcomes, strict=True)
             ]
         else:
             records, now = await self._store.connection.label_records(ids), await self._store.posts.get(ids)
@@ -89,6 +87,23 @@ class Rejudging:
             for old, new in zip(known, after, strict=True)
         ]
         return [c for c in changes if c.before != c.after], [o.id for o in outcomes if o.failure]
+
+    def _foreseen(self, old: StoredPost, labels_now: Sequence[str], outcome: Outcome) -> Judged:
+        """What storing the outcome would come to, beside all that a new judgement leaves standing."""
+        new = Annotation.model_validate_json(outcome.annotation)
+        # What was found in other posts stands, and so does what was found in media that cannot be read now.
+        lasting = ["quote", *(() if _MEDIA_NOT_READ.isdisjoint(outcome.cautions) else _FROM_MEDIA)]
+        if self._policy.coordination.enabled and self._policy.thresholds["spam"] <= 1:
+            lasting.append("coordination")
+        held = [found for found in (*old.evidence, *old.held) if found.source in lasting]
+        found_now = [*new.violations, *(found for found in old.violations if found.source in lasting)]
+        categories = [found.category for found in found_now]
+        if old.override and old.override.verdict != "medium_risk":
+            return _judged(labels_now, categories)
+        labels = [*new.labels, *(label for found in held for label in found.labels.split())]
+        labels += [label for given in old.sources.values() for label in given]
+        labels += [*(old.override.labels if old.override else ()), *([BANNED] if old.banned else [])]
+        return _judged(labels, categories)
 
     async def _fingerprint(self) -> bytes:
         [outcome] = await self._dispatcher.process([Post(id="version", text="")], keep=False)
@@ -103,18 +118,3 @@ def _categories(stored: StoredPost | None) -> list[Category]:
 def _judged(labels: Sequence[str], categories: Iterable[Category]) -> Judged:
     visibility = visibility_of(tuple(labels), None, False, False)
     return Judged(verdict=verdict_of(labels), visibility=visibility, categories=sorted(set(categories)))
-
-
-def _foreseen(old: StoredPost, labels_now: Sequence[str], outcome: Outcome) -> Judged:
-    """What storing the outcome would come to, beside all that a new judgement leaves standing."""
-    new = Annotation.model_validate_json(outcome.annotation)
-    lasting = _FROM_OTHER_POSTS + (() if _MEDIA_NOT_READ.isdisjoint(outcome.cautions) else _FROM_MEDIA)
-    held = [found for found in (*old.evidence, *old.held) if found.source in lasting]
-    found_now = [*new.violations, *(found for found in old.violations if found.source in lasting)]
-    categories = [found.category for found in found_now]
-    if old.override and old.override.verdict != "medium_risk":
-        return _judged(labels_now, categories)
-    labels = [*new.labels, *(label for found in held for label in found.labels.split())]
-    labels += [label for given in old.sources.values() for label in given]
-    labels += [*(old.override.labels if old.override else ()), *([BANNED] if old.banned else [])]
-    return _judged(labels, categories)

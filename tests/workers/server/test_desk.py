@@ -11,7 +11,7 @@ import redis
 import grox
 from grox.settings import Settings
 from tests.receiver import receiving
-from tests.serving import INSULT, KIND, SCAM, THREAT, environment, eventually, serving
+from tests.serving import INSULT, SCAM, THREAT, environment, eventually, serving
 
 KEY = "desk-admin-key"
 
@@ -46,7 +46,8 @@ def bob(server, admin):
         yield client
 
 
-def by(author, post_id, text=KIND, **fields):
+def by(author, post_id, text="Good morning!", **fields):
+    """By default the text is too short to count as a copy of another."""
     return {"id": post_id, "text": text, "author": {"id": author, "handle": f"{author}.example"}, **fields}
 
 

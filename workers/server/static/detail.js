@@ -97,6 +97,8 @@ export function postDetail(detail, { shown, explanation, reveal, undo, copies })
     enclosed.map((inner, at) => context(inner, shown, card.is_repost && !at ? "Reposts" : "Quotes")),
     reports.length > 0 && h("ul.reasons", reports.map(report)),
     reasons({ ...annotation, notes: [...card.why.filter((line) => line.startsWith("In doubt")), ...annotation.notes] }),
+    !annotation.override && annotation.violations.some(({ policy }) => policy === "person_in_distress")
+      && h("p.hint", "If they do need support, Limit keeps their post visible with no ads beside it."),
     copies.length > 1 && [
       h("h3", `A decision applies to all ${copies.length.toLocaleString()} posts of this campaign`),
       h(".list.copies", copies.slice(0, COPIES_SHOWN).map((copy) => linkedRow({ ...copy, why: [] }))),

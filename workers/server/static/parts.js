@@ -78,7 +78,7 @@ export function postRow(card, properties) {
   return h("a.post", properties, avatar(card), h(".body",
     h(".line", authorName(card), kinds.map((kind) => h("span.muted", kind)),
       h(".marks", copies, standing(card), findings(card), verdictBadge(card.annotation.verdict))),
-    snippet(card), card.why.length > 0 && h("p.why", { dir: "auto" }, card.why.join(" · "))));
+    snippet(card), card.why.length > 0 && h("p.snippet.why", { dir: "auto" }, card.why.map((line) => (/[.!?]$/.test(line) ? line : `${line}.`)).join(" "))));
 }
 
 export const linkedRow = (card) => postRow(card, { href: reviewLink(card.annotation.id) });

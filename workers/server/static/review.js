@@ -90,7 +90,7 @@ export function review(query, signal) {
     refill(sheet, [selected, current, copies.length, explanation, shown, conflict, words], () => {
       if (current) return [conflict && problem(conflict), postDetail(current, { shown, explanation, reveal, copies, undo: mine && undo })];
       if (selected !== null) return conflict && problem(conflict);
-      if (words) return emptyState("Nothing found", `A search covers the queues and the newest ${plural(session.search_posts, "post")}.`);
+      if (words) return emptyState("Nothing found", `Search for words, "a phrase", author:ann, category:spam or an id, in the queues and the newest ${plural(session.search_posts, "post")}.`);
       return queue === "decided" ? emptyState("No decisions yet", "Decisions are listed here, and export as training data.")
         : emptyState("Nothing to review", "Posts that are reported, or that Grox flags or is unsure of, wait here.");
     });
@@ -219,7 +219,7 @@ export function review(query, signal) {
   category.onchange = () => category.blur();
 
   const find = h("input", {
-    type: "search", "aria-label": "Search", placeholder: "Words, author:ann, category:spam or an id", value: words, maxlength: 600,
+    type: "search", "aria-label": "Search", placeholder: "Search", title: "Words, author:ann, category:spam, or a post's id", value: words, maxlength: 600,
   });
   function search(text) {
     [find.value, words, limit, selected] = [text, text.trim(), PAGE, null];
