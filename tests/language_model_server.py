@@ -6,14 +6,31 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
-def completion(answer):
+def completion(answer, *, finish_reason="stop", prompt_tokens=10):
     content = answer if isinstance(answer, str | None) else json.dumps(answer)
-    choice = {"index": 0, "message": {"role": "assistant", "content": content}, "finish_reason": "stop"}
-    return 200, {}, {"id": "chatcmpl-1", "object": "chat.completion", "choices": [choice]}
+    choice = {
+        "index": 0,
+        "message": {"role": "assistant", "content": content},
+        "finish_reason": finish_reason,
+    }
+    return (
+        200,
+        {},
+        {
+            "id": "chatcmpl-1",
+            "object": "chat.completion",
+            "choices": [choice],
+            "usage": {"prompt_tokens": prompt_tokens},
+        },
+    )
 
 
-def failure(status, **headers):
-    return status, headers, {"error": {"message": "no", "type": "server_error", "param": None, "code": None}}
+def failure(status, message="no", code=None, **headers):
+    return (
+        status,
+        headers,
+        {"error": {"message": message, "type": "server_error", "param": None, "code": code}},
+    )
 
 
 class Handler(BaseHTTPRequestHandler):

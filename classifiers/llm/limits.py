@@ -15,13 +15,17 @@ class Budget:
 
     def take(self, now: float, *, reserve: float = 0.0) -> bool:
         """Spend one request, unless that would leave less than the share `reserve` of the bucket."""
-        if self._filled_at is not None:
-            self._tokens = min(self._size, self._tokens + (now - self._filled_at) * self._size / 60)
-        self._filled_at = now
-        if self._tokens - 1 < reserve * self._size:
+        if self.empty(now) or self._tokens - 1 < reserve * self._size:
             return False
         self._tokens -= 1
         return True
+
+    def empty(self, now: float) -> bool:
+        """True while not one request may be spent."""
+        if self._filled_at is not None:
+            self._tokens = min(self._size, self._tokens + (now - self._filled_at) * self._size / 60)
+        self._filled_at = now
+        return self._tokens < 1
 
 
 class Breaker:
@@ -39,6 +43,10 @@ class Breaker:
         if self._failures >= self._limit:
             self._closed_at = now + self._pause
         return True
+
+    def told_to_wait(self, now: float) -> bool:
+        """True during a pause that the endpoint asked for, as against one that its failures caused."""
+        return now < self._closed_at and self._failures < self._limit
 
     def succeeded(self) -> None:
         if self._failures >= self._limit:

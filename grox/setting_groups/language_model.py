@@ -16,3 +16,5 @@ class LanguageModelSettings(BaseModel):
     llm_concurrency: int = about(4, "most requests at once, for each engine", ge=1)
     llm_per_minute: int = about(120, "most requests a minute, for each engine", ge=1)
     llm_timeout: float = about(20, "seconds that a post waits for the language model", gt=0)
+    llm_context_tokens: int = about(4096, "tokens that a question and its answer may take together", ge=1024)
+    llm_answer_tokens: int = about(400, "most tokens in an answer about one post", ge=64)
