@@ -9,8 +9,9 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from grox.errors import GroxError
+from workers.monitoring.requests import CountRequests
 from workers.server.backend import Backend
-from workers.server.compat import moderations, perspective
+from workers.server.compat import batch, moderations, perspective
 from workers.server.guard import HEALTH, RequestGuard
 from workers.server.refusals import refuse
 from workers.server.routes import admin, authors, console, feeds, for_you, labels, posts, review, site
@@ -47,6 +48,7 @@ def create_app(backend: Backend) -> ASGIApp:
         posts,
         moderations,
         perspective,
+        batch,
         labels,
         review,
         authors,
@@ -56,4 +58,4 @@ def create_app(backend: Backend) -> ASGIApp:
     ):
         # `include_router` would leave tens of milliseconds of work to the first request.
         api.router.routes += part.router.routes
-    return RequestGuard(api, keys=backend.keys, host=backend.settings.host)
+    return CountRequests(RequestGuard(api, keys=backend.keys, host=backend.settings.host), backend.metrics)

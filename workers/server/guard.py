@@ -11,6 +11,7 @@ from starlette.requests import cookie_parser
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from grox.wire import MAX_BODY_BYTES
+from workers.server.compat.multipart import enclosed_key
 from workers.server.keys import COOKIE, Caller, Keys, presented
 from workers.server.pages import POLICY, sign_in_page
 from workers.server.refusals import Refusal
@@ -153,7 +154,8 @@ class RequestGuard:
 
     def _holds_key(self, body: bytearray) -> bool:
         """Whether the start of a batch has a right key in it."""
-        return False
+        key = enclosed_key(bytes(body[:_SMALL_BODY]))
+        return bool(key and self._keys.caller(key))
 
 
 def _unpacker(encoding: bytes) -> "zlib._Decompress | None":

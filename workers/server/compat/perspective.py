@@ -1,7 +1,7 @@
 """`comments:analyze`, as the clients of Google's Perspective API call it. Nothing is stored."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from math import ceil, prod
 from operator import itemgetter
@@ -10,7 +10,9 @@ from typing import Any
 import orjson
 from fastapi import Request
 
+from classifiers.preprocessing.language import JUDGED_LANGUAGES
 from grox.post import Post
+from grox.settings import Settings
 from workers.engine.messages import Outcome
 from workers.server.compat.perspective_schema import (
     PATH,
@@ -45,56 +47,71 @@ ATTRIBUTES: dict[str, Callable[[Mapping[str, float]], float]] = {
     "SPAM": itemgetter("spam"),
 }
 _SENTENCE_START = re.compile(r"(?:[.!?…][\"'”’)]?\s|\n)\s*")
-_LANGUAGE_NOTE = re.compile(r"language.*\(([\w-]+)\)")
 
 
 @router.post(f"/{PATH}", response_model_exclude_none=True)
 async def analyze_comment(body: AnalyzeCommentRequest, backend: BackendDependency) -> AnalyzeCommentResponse:
-    """Google's Perspective API, for English. Stores nothing."""
-    text = _comment(body)
-    wanted = _attributes(body)
-    spans = sentences(text) if body.span_annotations else [(0, len(text))]
-    texts = [text, *(text[start:end] for start, end in spans if len(spans) > 1)]
-    outcomes = await backend.judge([Post(id=str(at), text=part) for at, part in enumerate(texts)])
-    if failure := next((outcome.failure for outcome in outcomes if outcome.failure), None):
-        raise Refusal(503, f"The comment could not be judged: {failure}")
+    """Google's Perspective API, for the languages that Grox's models judge. Stores nothing."""
+    analysis = Analysis(body)
+    return analysis.answer(await backend.judge(analysis.posts), backend.settings)
 
-    given = [body.languages] if isinstance(body.languages, str) else body.languages
-    declared = [code for code in given or () if code]
-    detected = [_language(outcomes[0])]
-    unsupported = detected if detected != ["en"] else []
-    english = not declared or any(re.match(r"en($|[-_])", code.lower()) for code in declared)
-    if not english and backend.settings.other_languages != "judge":
-        unsupported = declared
-    if unsupported and wanted and not body.drop_unsupported_attributes:
-        name = next(iter(wanted))
-        raise _invalid(
-            f"Attribute {name} does not support request languages: {', '.join(unsupported)[:200]}",
-            "LANGUAGE_NOT_SUPPORTED_BY_ATTRIBUTE",
-            languageNotSupportedByAttributeError={"detectedLanguages": detected, "attribute": name},
+
+class Analysis:
+    """One call: judge its `posts`, and give their outcomes to `answer`. Both steps may raise a Refusal."""
+
+    def __init__(self, body: AnalyzeCommentRequest) -> None:
+        self._body = body
+        self._text = text = _comment(body)
+        self._wanted = _attributes(body)
+        given = [body.languages] if isinstance(body.languages, str) else body.languages
+        self._named = [code for code in given or () if code]
+        # The engines read a text's markup as a viewer sees it, so HTML needs nothing here.
+        self._spans = sentences(text) if body.span_annotations else [(0, len(text))]
+        texts = [text, *(text[start:end] for start, end in self._spans if len(self._spans) > 1)]
+        self.posts = [Post(id=str(at), text=part) for at, part in enumerate(texts)]
+
+    def answer(self, outcomes: Sequence[Outcome], settings: Settings) -> AnalyzeCommentResponse:
+        """A language that the caller named is believed. Otherwise most of the comment's words decide."""
+        if failure := next((outcome.failure for outcome in outcomes if outcome.failure), None):
+            raise Refusal(503, f"The comment could not be judged: {failure}")
+        annotation = orjson.loads(outcomes[0].annotation)
+        detected = [annotation.get("language") or "en"]
+        languages = self._named or detected
+        all_read = "other_language" not in outcomes[0].cautions
+        any_language = settings.other_languages == "judge" or (all_read and annotation["decided_by"] == "llm")
+        supported = any_language or any(map(_is_judged, languages)) or (all_read and not self._named)
+        if not supported and self._wanted and not self._body.drop_unsupported_attributes:
+            name = next(iter(self._wanted))
+            raise _invalid(
+                f"Attribute {name} does not support request languages: {', '.join(languages)[:200]}",
+                "LANGUAGE_NOT_SUPPORTED_BY_ATTRIBUTE",
+                languageNotSupportedByAttributeError={"detectedLanguages": detected, "attribute": name},
+            )
+
+        text, whole = self._text, decided_scores(annotation)
+        spans = [
+            (_utf16(text[:start]), _utf16(text[:end]), decided_scores(orjson.loads(outcome.annotation)))
+            for (start, end), outcome in zip(self._spans, outcomes[-len(self._spans) :], strict=True)
+            if self._named or len(self._spans) == 1 or "other_language" not in outcome.cautions
+        ]
+        found = {
+            name: _scores(name, least, whole, spans) for name, least in self._wanted.items() if supported
+        }
+        return AnalyzeCommentResponse(
+            attribute_scores={name: s for name, s in found.items() if s.summary_score or s.span_scores}
+            or None,
+            languages=languages,
+            detected_languages=detected,
+            client_token=self._body.client_token,
         )
-
-    whole = decided_scores(orjson.loads(outcomes[0].annotation))
-    judged = [
-        (_utf16(text[:start]), _utf16(text[:end]), decided_scores(orjson.loads(outcome.annotation)))
-        for (start, end), outcome in zip(spans, outcomes[-len(spans) :], strict=True)
-        if "other_language" not in outcome.cautions
-    ]
-    found = {name: _scores(name, least, whole, judged) for name, least in wanted.items() if not unsupported}
-    return AnalyzeCommentResponse(
-        attribute_scores={name: s for name, s in found.items() if s.summary_score or s.span_scores} or None,
-        languages=declared or detected,
-        detected_languages=detected,
-        client_token=body.client_token,
-    )
 
 
 @router.get("/$discovery/rest")
 async def discover(request: Request, version: str = "v1alpha1") -> dict[str, Any]:
-    """The document from which `google-api-python-client` builds its client."""
+    """The document from which `google-api-python-client` builds its client. Needs no key."""
     if version != "v1alpha1":
         raise Refusal(404, "The only version is v1alpha1.")
-    return discovery_document(str(request.base_url))
+    return discovery_document(str(request.base_url), sorted(JUDGED_LANGUAGES))
 
 
 def sentences(text: str) -> list[tuple[int, int]]:
@@ -140,11 +157,8 @@ def _scores(
     return AttributeScores(span_scores=kept or None, summary_score=passing(whole))
 
 
-def _language(outcome: Outcome) -> str:
-    if "other_language" not in outcome.cautions:
-        return "en"
-    named = _LANGUAGE_NOTE.search("\n".join(orjson.loads(outcome.annotation)["notes"]))
-    return named[1] if named else "und"
+def _is_judged(code: str) -> bool:
+    return re.split("[-_]", code.lower())[0] in JUDGED_LANGUAGES
 
 
 def _utf16(text: str) -> int:

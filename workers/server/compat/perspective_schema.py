@@ -15,7 +15,7 @@ class _Message(BaseModel):
 
 class TextEntry(_Message):
     text: str | None = None
-    type: Literal["TEXT_TYPE_UNSPECIFIED", "PLAIN_TEXT"] | None = None
+    type: Literal["TEXT_TYPE_UNSPECIFIED", "PLAIN_TEXT", "HTML"] | None = None
 
 
 class AttributeParameters(_Message):
@@ -81,7 +81,8 @@ class GoogleFailure(BaseModel):
     error: GoogleProblem
 
 
-def discovery_document(root_url: str) -> dict[str, Any]:
+def discovery_document(root_url: str, languages: list[str]) -> dict[str, Any]:
+    """The API's description, for a server at `root_url` whose models judge `languages`."""
     schemas: dict[str, Any] = {}
     for model in (AnalyzeCommentRequest, AnalyzeCommentResponse):
         schema = model.model_json_schema(ref_template="{model}")
@@ -92,7 +93,7 @@ def discovery_document(root_url: str) -> dict[str, Any]:
         "path": PATH,
         "flatPath": PATH,
         "httpMethod": "POST",
-        "description": "Scores a comment with Grox's models.",
+        "description": f"Scores a comment with Grox's models, which judge: {', '.join(languages)}.",
         "parameters": {},
         "parameterOrder": [],
         "request": {"$ref": "AnalyzeCommentRequest"},
@@ -109,6 +110,7 @@ def discovery_document(root_url: str) -> dict[str, Any]:
         "rootUrl": root_url,
         "baseUrl": root_url,
         "servicePath": "",
+        "batchPath": "batch",
         "parameters": {name: {"type": "string", "location": "query"} for name in ("key", "alt", "quotaUser")},
         "schemas": schemas,
         "resources": {"comments": {"methods": {"analyze": analyze}}},
