@@ -184,8 +184,8 @@ class WorkerProcess:
         lines = self.get("/metrics")[1].splitlines()
         return sum(float(line.rpartition(" ")[2]) for line in lines if line.startswith(name))
 
-    async def ready(self) -> None:
-        await until(lambda: self.get("/readyz")[0] == 200, "a worker is ready")
+    async def ready(self, seconds: float = 90) -> None:
+        await until(lambda: self.get("/readyz")[0] == 200, "a worker is ready", seconds)
 
     async def stop(self) -> int:
         self.process.terminate()
@@ -205,8 +205,8 @@ async def read_topic(cluster: Cluster, topic: str) -> list[Any]:
 
 
 async def uncommitted(cluster: Cluster) -> int:
-    """How many records of the posts topic lie past the group's committed offsets."""
-    ends = await cluster.end_offsets(cluster.posts)
+    """How many records of the input topics lie past the group's committed offsets."""
+    ends = {p: end for topic in cluster.inputs for p, end in (await cluster.end_offsets(topic)).items()}
     options = {"group_id": cluster.settings.kafka_group, "enable_auto_commit": False}
     async with cluster.using(AIOKafkaConsumer(**cluster.options, **options)) as consumer:
         return sum([end - (await consumer.committed(partition) or 0) for partition, end in ends.items()])

@@ -23,7 +23,7 @@ class Trouble(Task):
             if order in ("!die-once", "!hang-once") and not Path(argument).exists():
                 Path(argument).touch()
                 os._exit(9) if order == "!die-once" else time.sleep(600)
-            while order == "!wait-for" and not Path(argument).exists():
+            while order == "!wait-for" and not context.media_waits and not Path(argument).exists():
                 await asyncio.sleep(0.02)
 
 

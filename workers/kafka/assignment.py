@@ -3,114 +3,72 @@
 import asyncio
 import logging
 import time
-from collections.abc import Coroutine, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Coroutine, Iterable, Sequence
+from typing import Any, NamedTuple
 
-from pydantic import ValidationError
-
-from grox.errors import InputError, describe
-from grox.post import Deletion, Record
-from grox.readers import Skipped, parse_record
-from workers.engine.dispatcher import Dispatcher, Part
-from workers.kafka.cluster import FAILURES, Cluster
-from workers.kafka.dead_letters import dead_letter
+from stores.content.entries import Arrival
+from workers.kafka.cluster import FAILURES, reason_of
 from workers.kafka.ledger import Ledger
-from workers.kafka.outbox import Outbox
-from workers.kafka.producer import Message
-from workers.monitoring.metrics import WorkerMetrics
 
 log = logging.getLogger(__name__)
 
 _COMMIT_EVERY_SECONDS = 0.5
 _COMMIT_SECONDS = 3
 _MOST_BYTES = 64_000_000
+# Media may be hours behind, and its offsets stay open for the next owner.
+_MEDIA_DRAIN_SECONDS = 4
 
-# A Kafka record, with the ledger of its partition.
-_Origin = tuple[Ledger, Any]
+
+class Origin(NamedTuple):
+    """A Kafka record, the ledger of its partition, and when it first reached Grox."""
+
+    ledger: Ledger
+    record: Any
+    arrived: Arrival
 
 
 class Assignment:
-    def __init__(
-        self,
-        partitions: Iterable[Any],
-        *,
-        consumer: Any,
-        cluster: Cluster,
-        dispatcher: Dispatcher,
-        outbox: Outbox,
-        metrics: WorkerMetrics,
-    ) -> None:
+    """Tracks the work that records have started, and commits each offset once all before it is done."""
+
+    def __init__(self, partitions: Iterable[Any], consumer: Any, *, most_in_flight: int) -> None:
         self.ledgers = {partition: Ledger() for partition in partitions}
         self._consumer = consumer
-        self._cluster = cluster
-        self._dispatcher = dispatcher
-        self._outbox = outbox
-        self._metrics = metrics
+        self._most_in_flight = most_in_flight
         self._work: set[asyncio.Task[None]] = set()
         self._committer = asyncio.create_task(self._commit_often())
         self._bytes = 0
         self.in_flight = 0
         self.progressed_at = time.monotonic()
         self.progress = asyncio.Event()
+        # A fault in the worker itself. It leaves the offsets open, and ends the worker.
         self.error: BaseException | None = None
+        # Why the last commit failed, until one works.
+        self.commit_failure: str | None = None
 
     @property
     def full(self) -> bool:
-        limit = self._cluster.settings.queue_size
-        return self.in_flight >= limit or self._bytes >= _MOST_BYTES or self._dispatcher.full
+        return self.in_flight >= self._most_in_flight or self._bytes >= _MOST_BYTES
 
-    def accept(self, polled: Mapping[Any, Sequence[Any]]) -> None:
-        """Start on polled records. Each one's offset is finished once it is stored and published."""
-        records: list[Record] = []
-        origins: list[_Origin] = []
-        for partition, messages in polled.items():
-            if (ledger := self.ledgers.get(partition)) is None:
-                continue
-            for message in messages:
-                try:
-                    posts = _parse(message)
-                except InputError as error:
-                    ledger.open(message.offset, 1)
-                    self._start(
-                        self._outbox.publish([self._dead_letter(message, str(error))]), [(ledger, message)]
-                    )
-                    continue
-                ledger.open(message.offset, len(posts))
-                if not posts:
-                    self._metrics.skipped.inc()
-                records += posts
-                origins += [(ledger, message)] * len(posts)
-        for part in self._dispatcher.submit(records):
-            chosen = [origins[position] for position in part.positions]
-            self._start(self._publish(part, chosen), chosen)
-
-    async def close(self, seconds: float) -> None:
-        """Finish what can be finished in `seconds`, abandon the rest, and commit for the last time."""
-        try:
-            if self._work:
-                await asyncio.wait(self._work, timeout=seconds)
-        finally:
-            for task in (self._committer, *self._work):
-                task.cancel()
-        await self._commit()
-
-    def _start(self, work: Coroutine[Any, Any, None], origins: list[_Origin]) -> None:
-        size = sum([len(message.value or b"") for _, message in origins])
+    def start(
+        self, work: Coroutine[Any, Any, None], origins: Sequence[Origin], *, counted: bool = True
+    ) -> asyncio.Task[None]:
+        """Run `work`, and finish `origins` once it returns. Only `counted` work makes the assignment full."""
+        count = len(origins) if counted else 0
+        size = sum([len(origin.record.value or b"") for origin in origins]) if counted else 0
         if not self.in_flight:
             self.progressed_at = time.monotonic()
-        self.in_flight += len(origins)
+        self.in_flight += count
         self._bytes += size
 
         def finish(task: asyncio.Task[None]) -> None:
             self._work.discard(task)
             if task.cancelled():
                 return
-            # A fault in the worker itself leaves the offsets open, and ends the worker.
             self.error = self.error or task.exception()
             if not task.exception():
-                for ledger, message in origins:
-                    ledger.finish(message.offset)
-                self.in_flight -= len(origins)
+                for ledger, record, _ in origins:
+                    ledger.finish(record.offset)
+                self.in_flight -= count
                 self._bytes -= size
                 self.progressed_at = time.monotonic()
             self.progress.set()
@@ -118,23 +76,28 @@ class Assignment:
         task = asyncio.create_task(work)
         self._work.add(task)
         task.add_done_callback(finish)
+        return task
 
-    async def _publish(self, part: Part, origins: list[_Origin]) -> None:
-        messages, cluster = [], self._cluster
-        for outcome, (_, record) in zip(await part.outcomes(), origins, strict=True):
-            key = outcome.id.encode()
-            messages.append(Message(cluster.annotations, key, outcome.annotation))
-            if outcome.reply:
-                messages.append(Message(cluster.reply_scores, key, outcome.reply))
-            if outcome.failure:
-                messages.append(self._dead_letter(record, outcome.failure))
-        await self._outbox.publish(messages)
+    def follow_up(self, work: Coroutine[Any, Any, None], origin: Origin) -> None:
+        """From work on `origin`: start more that its offset must wait for, but its neighbours need not."""
+        origin.ledger.extend(origin.record.offset)
+        self.start(work, [origin])
 
-    def _dead_letter(self, record: Any, cause: str) -> Message:
-        # The cause may quote the record, so it goes into the letter and not into the log.
-        log.warning("Dead letter", extra={"partition": record.partition, "offset": record.offset})
-        self._metrics.dead_letters.inc()
-        return dead_letter(self._cluster.dead_letters, record, cause)
+    async def close(self, seconds: float) -> None:
+        """Finish what can be finished in `seconds`, abandon the rest, and commit for the last time."""
+        started = time.monotonic()
+        try:
+            while self._work:
+                allowed = seconds if self.in_flight else min(seconds, _MEDIA_DRAIN_SECONDS)
+                self.progress.clear()
+                async with asyncio.timeout(started + allowed - time.monotonic()):
+                    await self.progress.wait()
+        except TimeoutError:
+            log.info("Leaving unfinished records to the next owner", extra={"tasks": len(self._work)})
+        finally:
+            for task in (self._committer, *self._work):
+                task.cancel()
+        await self._commit()
 
     async def _commit_often(self) -> None:
         while True:
@@ -143,7 +106,9 @@ class Assignment:
 
     async def _commit(self) -> None:
         offsets = {
-            p: ledger.position for p, ledger in self.ledgers.items() if ledger.position != ledger.committed
+            partition: ledger.position
+            for partition, ledger in self.ledgers.items()
+            if ledger.position != ledger.committed
         }
         if not offsets:
             return
@@ -151,20 +116,12 @@ class Assignment:
             async with asyncio.timeout(_COMMIT_SECONDS):
                 await self._consumer.commit(offsets)
         except FAILURES as error:
-            log.warning(
-                "Offsets not committed; at worst work is redone", extra={"cause": type(error).__name__}
-            )
+            if self.commit_failure != reason_of(error):
+                self.commit_failure = reason_of(error)
+                log.warning(
+                    "Offsets not committed; at worst work is redone", extra={"cause": reason_of(error)}
+                )
             return
+        self.commit_failure = None
         for partition, offset in offsets.items():
             self.ledgers[partition].committed = offset
-
-
-def _parse(message: Any) -> list[Record]:
-    if message.value is not None:
-        return [item for item in parse_record(message.value) if not isinstance(item, Skipped)]
-    if not message.key:
-        raise InputError("A tombstone needs the post's id as its key.")
-    try:
-        return [Deletion(id=message.key)]
-    except ValidationError as error:
-        raise InputError(f"A tombstone's key is no id: {describe(error)}") from None

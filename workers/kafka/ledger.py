@@ -16,7 +16,16 @@ class Ledger:
             self._open[offset] = self._open.get(offset, 0) + posts
         self._next = offset + 1
 
+    def extend(self, offset: int) -> None:
+        """An unfinished record needs one more call of `finish`."""
+        self._open[offset] += 1
+
+    def skip_to(self, offset: int) -> None:
+        """Reading goes on at `offset`, because there is nothing to read before it."""
+        self._next = offset
+
     def finish(self, offset: int) -> None:
+        """One post of a record is stored and published."""
         self._open[offset] -= 1
         if not self._open[offset]:
             del self._open[offset]

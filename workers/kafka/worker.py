@@ -12,12 +12,15 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener
 
 from grox.errors import StoreUnavailable
+from stores.rights import require_rights
 from stores.store import Store
 from workers.engine.backoff import until_available
 from workers.engine.dispatcher import Dispatcher
 from workers.kafka.assignment import Assignment
-from workers.kafka.cluster import FAILURES, Cluster, close
+from workers.kafka.cluster import FAILURES, Cluster, close, reason_of
+from workers.kafka.intake import Intake
 from workers.kafka.outbox import Outbox
+from workers.kafka.retention import NO_POSITION, go_to_oldest
 from workers.monitoring.health import WorkerHealth
 from workers.monitoring.metrics import WorkerMetrics
 
@@ -31,6 +34,8 @@ _STOP_DRAIN_SECONDS = 15
 
 
 class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Reads the input topics, and keeps `metrics` and `health` current."""
+
     def __init__(
         self,
         cluster: Cluster,
@@ -44,7 +49,9 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._store = store
         self._metrics = metrics
         self._health = health
-        self._outbox = Outbox(cluster)
+        self._outbox = Outbox(cluster, metrics, health)
+        self._intake = Intake(cluster, dispatcher, store, self._outbox, metrics)
+        self._rights_checked = not cluster.settings.redis_url
         self._consumer: Any = None
         self._assignment: Assignment | None = None
 
@@ -69,12 +76,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     async def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
         await self._release(0)
         self._assignment = Assignment(
-            assigned,
-            consumer=self._consumer,
-            cluster=self._cluster,
-            dispatcher=self._dispatcher,
-            outbox=self._outbox,
-            metrics=self._metrics,
+            assigned, self._consumer, most_in_flight=self._cluster.settings.queue_size
         )
         self._health.problems.pop("group", None)
         log.info("Partitions assigned", extra={"partitions": sorted(p.partition for p in assigned)})
@@ -95,7 +97,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             **self._cluster.options,
             group_id=self._cluster.settings.kafka_group,
             enable_auto_commit=False,
-            auto_offset_reset="earliest",
+            auto_offset_reset="none",
             isolation_level="read_committed",
             session_timeout_ms=int(session * 1000),
             heartbeat_interval_ms=int(min(session / 3, 1) * 1000),
@@ -105,8 +107,14 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             max_partition_fetch_bytes=512 * 1024,
             metadata_max_age_ms=30_000,
         )
-        self._consumer.subscribe([self._cluster.posts], listener=self)
-        await self._cluster.start(self._consumer)
+        self._consumer.subscribe(self._cluster.inputs, listener=self)
+        await self._cluster.start(self._consumer, self._reading)
+
+    @property
+    def _reading(self) -> str:
+        return (
+            f"reading {' and '.join(self._cluster.inputs)} as the group {self._cluster.settings.kafka_group}"
+        )
 
     async def _consume(self) -> None:
         while True:
@@ -116,31 +124,41 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                     await self._poll()
             except FAILURES as error:
                 # The client retries what it can by itself. After anything else only a new one can be trusted.
-                log.warning("Joining the group afresh", extra={"cause": type(error).__name__})
+                log.warning(
+                    "Joining the group afresh", extra={"cause": self._cluster.explain(error, self._reading)}
+                )
                 await self.on_partitions_revoked(())
                 await close(self._consumer)
                 await asyncio.sleep(_POLL_SECONDS)
+
+    @property
+    def _full(self) -> bool:
+        return self._dispatcher.full or bool(self._assignment and self._assignment.full)
 
     async def _poll(self) -> None:
         consumer = self._consumer
         # Pausing throws away what the client has read ahead, so a short wait for room comes first.
         with suppress(TimeoutError):
             async with asyncio.timeout(_POLL_SECONDS):
-                while (assignment := self._assignment) and assignment.full and not assignment.error:
+                while (assignment := self._assignment) and self._full and not assignment.error:
                     assignment.progress.clear()
                     await assignment.progress.wait()
         if assignment and assignment.error:
             raise assignment.error
-        if full := bool(self._assignment and self._assignment.full):
+        if full := self._full:
             consumer.pause(*consumer.assignment())
         elif paused := consumer.paused():
             consumer.resume(*paused)
         # Polling goes on while paused, or the group would take this worker for dead.
-        polled = await consumer.getmany(
-            timeout_ms=0 if full else int(_POLL_SECONDS * 1000), max_records=self._cluster.settings.batch_size
-        )
+        try:
+            wait = 0 if full else int(_POLL_SECONDS * 1000)
+            polled = await consumer.getmany(timeout_ms=wait, max_records=self._cluster.settings.batch_size)
+        except NO_POSITION as error:
+            if self._assignment:
+                await go_to_oldest(error, consumer, self._assignment, self._metrics)
+            return
         if polled and self._assignment:
-            self._assignment.accept(polled)
+            self._intake.accept(self._assignment, polled)
         # A poll that finds records waiting never yields by itself.
         await asyncio.sleep(0)
 
@@ -153,16 +171,22 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 async with asyncio.timeout(_REPORT_SECONDS):
                     lag = await self._lag(assignment) if assignment else 0
                 health.problems.pop("kafka", None)
-            except FAILURES:
-                health.problems["kafka"] = "unavailable"
+            except FAILURES as error:
+                health.problems["kafka"] = f"unavailable ({reason_of(error)})"
+            if assignment and "AUTHORIZATION" in (assignment.commit_failure or ""):
+                health.problems["commits"] = str(assignment.commit_failure)
+            else:
+                health.problems.pop("commits", None)
             try:
+                # The engines check too when they start, but Redis may have been away then.
+                self._rights_checked = self._rights_checked or await require_rights(self._store.connection)
                 partitions = len(assignment.ledgers) if assignment else 0
                 await self._store.activity.report_worker(
                     name, lag=lag, partitions=partitions, now=time.time()
                 )
                 health.problems.pop("redis", None)
             except StoreUnavailable:
-                health.problems["redis"] = "unavailable"
+                health.problems["redis"] = "does not answer, or takes no writes"
             self._metrics.lag.set(lag)
             self._metrics.in_flight.set(assignment.in_flight if assignment else 0)
             if assignment and assignment.in_flight:

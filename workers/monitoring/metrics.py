@@ -34,6 +34,7 @@ class Metrics:
         self._watching = True
         for name, about, read in (
             ("queue_depth", "Posts waiting for an engine, or inside one", lambda: dispatcher.pending),
+            ("media_backlog", "Posts whose media is not read yet", lambda: dispatcher.backlog),
             ("engine_restarts", "Engines that died or hung", lambda: dispatcher.pool.restarts),
         ):
             self._gauge(name, about).set_function(read)

@@ -2,14 +2,10 @@
 
 import asyncio
 import json
-import os
 import shutil
-import uuid
 from base64 import b64decode
-from contextlib import ExitStack
 
 import pytest
-from aiokafka import AIOKafkaProducer
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -20,8 +16,6 @@ from grox.settings import Settings
 from tests.media_samples import scam_picture, threat_video
 from tests.processes import (
     RedisServer,
-    WorkerProcess,
-    environment,
     family,
     is_gone,
     read_topic,
@@ -30,57 +24,10 @@ from tests.processes import (
 )
 from tests.proxy import Proxy, self_signed
 from tests.support import CLEAN, SCAM, THREAT, grox, lines
+from tests.topics import committed, latest, send
 from workers.kafka.cluster import Cluster
 from workers.kafka.ledger import Ledger
 from workers.kafka.local_broker import free_port, local_broker
-
-
-@pytest.fixture(scope="module")
-def brokers():
-    if given_brokers := os.environ.get("GROX_TEST_KAFKA_BROKERS"):
-        yield given_brokers
-    else:
-        with local_broker() as broker:
-            yield broker.address
-
-
-@pytest.fixture
-def cluster(brokers, monkeypatch):
-    """Topics and a group of this test's own, which subprocesses find in the environment."""
-    name = f"test-{uuid.uuid4().hex[:8]}"
-    for setting, value in {"BROKERS": brokers, "PREFIX": name, "GROUP": name, "PARTITIONS": "2"}.items():
-        monkeypatch.setenv(f"GROX_KAFKA_{setting}", value)
-    return Cluster(Settings())
-
-
-@pytest.fixture
-def start_worker(tmp_path):
-    with ExitStack() as stack:
-
-        def start(**settings):
-            env = environment(**{"plans": "tests.troubled_plans:plans", "engines": 1, **settings})
-            return stack.enter_context(WorkerProcess(env, tmp_path / f"{uuid.uuid4().hex}.log"))
-
-        yield start
-
-
-async def send(cluster, *records, compression=None, **options):
-    await cluster.create_topics()
-    async with cluster.using(AIOKafkaProducer(**cluster.options, compression_type=compression)) as producer:
-        for key, value in records:
-            data = json.dumps({"id": key, **value}).encode() if isinstance(value, dict) else value
-            await producer.send_and_wait(cluster.posts, data, key.encode(), **options)
-
-
-async def committed(cluster, *, all_but=0):
-    async def reached():
-        return await uncommitted(cluster) == all_but
-
-    await until(reached, "the offsets are committed")
-
-
-async def latest(cluster, topic):
-    return {record.key.decode(): json.loads(record.value) for record in await read_topic(cluster, topic)}
 
 
 @given(st.permutations(range(8)), st.integers(0, 8))

@@ -26,7 +26,10 @@ def run(args: Namespace, settings: Settings) -> int:
 
     async def read() -> int:
         count = 0
-        async for letter in dead_letters.read(Cluster(settings), everything=args.all, replay=replay):
+        letters = dead_letters.read(
+            Cluster(settings), everything=args.all, replay=replay, on_expired=_expired
+        )
+        async for letter in letters:
             about = dead_letters.details(letter)
             if replay and "truncated" in about:
                 say(f"Not replayed, as it was cut short: {_line(letter, about)}")
@@ -37,6 +40,10 @@ def run(args: Namespace, settings: Settings) -> int:
 
     say(f"{uvloop.run(read()):,} dead letters{' replayed' if replay else ''}.")
     return 0
+
+
+def _expired(count: int) -> None:
+    say(f"{count:,} dead letters expired before they were replayed; raise their topic's retention.ms.")
 
 
 def _line(letter: Any, about: dict[str, str]) -> str:

@@ -1,0 +1,202 @@
+"""What a worker does with each record that it polls: judge and publish it, store it, or give it up."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+from grox.errors import InputError, Unavailable
+from grox.events import Event
+from grox.post import AccountDeletion, Record
+from grox.readers import Skipped
+from stores.content.entries import Refused
+from stores.feed.store import FeedStore
+from stores.store import Store
+from workers.engine.backoff import until_available
+from workers.engine.dispatcher import Dispatcher, Part
+from workers.engine.messages import Outcome
+from workers.engine.spill import Held
+from workers.kafka.assignment import Assignment, Origin
+from workers.kafka.cluster import Cluster
+from workers.kafka.dead_letters import dead_letter
+from workers.kafka.outbox import Outbox
+from workers.kafka.producer import Message
+from workers.kafka.records import arrival_of, is_refusal_notice, parse, refused_version
+from workers.monitoring.metrics import WorkerMetrics
+
+log = logging.getLogger(__name__)
+
+
+class Intake:
+    """A record's offset is finished only when all that it holds is stored and published."""
+
+    def __init__(
+        self, cluster: Cluster, dispatcher: Dispatcher, store: Store, outbox: Outbox, metrics: WorkerMetrics
+    ) -> None:
+        self._cluster = cluster
+        self._dispatcher = dispatcher
+        self._store = store
+        self._feed = FeedStore(store.connection, cluster.settings) if cluster.settings.feed else None
+        self._outbox = outbox
+        self._metrics = metrics
+        # One for each batch of text whose annotations are not yet in the outbox.
+        self._judging: set[asyncio.Event] = set()
+
+    def accept(self, assignment: Assignment, polled: Mapping[Any, Sequence[Any]]) -> None:
+        """Start on polled records. Those of partitions that `assignment` lacks are left alone."""
+        posts: list[tuple[Record, Origin]] = []
+        events: list[tuple[Event, Origin]] = []
+        unread: list[tuple[InputError, Origin]] = []
+        now = time.time()
+        for partition, records in polled.items():
+            if (ledger := assignment.ledgers.get(partition)) is None:
+                continue
+            for record in records:
+                origin = Origin(ledger, record, arrival_of(record, now))
+                try:
+                    items = parse(record, events=partition.topic == self._cluster.events)
+                except InputError as error:
+                    ledger.open(record.offset, 1)
+                    unread.append((error.with_traceback(None), origin))
+                    continue
+                before = len(posts) + len(events)
+                for item in items:
+                    if not isinstance(item, Event | Skipped):
+                        posts.append((item, origin))
+                    elif self._feed and (event := item if isinstance(item, Event) else item.event):
+                        events.append((event, origin))
+                ledger.open(record.offset, held := len(posts) + len(events) - before)
+                if not held:
+                    self._metrics.skipped.inc()
+        if posts:
+            self._judge(assignment, posts)
+        if events:
+            assignment.start(self._record(events), [origin for _, origin in events])
+        if unread:
+            assignment.start(self._give_up(unread, list(self._judging)), [origin for _, origin in unread])
+
+    def _judge(self, assignment: Assignment, posts: list[tuple[Record, Origin]]) -> None:
+        arrivals = [origin.arrived for _, origin in posts]
+        for part in self._dispatcher.submit([post for post, _ in posts], arrived=arrivals):
+            origins = [posts[position][1] for position in part.positions]
+            if part.waits_for_media:
+                origin, spilled = self._spill(origins[0])
+                work = self._publish_media(assignment, part, origin, spilled)
+                task = assignment.start(work, [origin], counted=False)
+            else:
+                # An account is no post, so its deletion has no annotation.
+                silent = [isinstance(posts[position][0], AccountDeletion) for position in part.positions]
+                self._judging.add(judged := asyncio.Event())
+                task = assignment.start(self._publish(assignment, part, origins, silent, judged), origins)
+                task.add_done_callback(partial(self._end_judging, judged))
+            task.add_done_callback(partial(_drop_if_abandoned, part))
+
+    def _spill(self, origin: Origin) -> tuple[Origin, Held | None]:
+        """A record may hold a picture and wait for hours, so its bytes go to disk if there is room."""
+        try:
+            spilled = self._dispatcher.spill.put(origin.record.value)
+        except Unavailable:
+            return origin, None
+        return origin._replace(record=replace(origin.record, value=None)), spilled
+
+    def _end_judging(self, judged: asyncio.Event, *_: object) -> None:
+        self._judging.discard(judged)
+        judged.set()
+
+    async def _publish(
+        self,
+        assignment: Assignment,
+        part: Part,
+        origins: list[Origin],
+        silent: list[bool],
+        judged: asyncio.Event,
+    ) -> None:
+        messages = []
+        for outcome, origin, is_silent in zip(await part.outcomes(), origins, silent, strict=True):
+            messages += () if is_silent else self._results(outcome)
+            if outcome.failure:
+                assignment.follow_up(self._outbox.publish([self._letter(origin, outcome.failure)]), origin)
+        self._end_judging(judged)
+        await self._outbox.publish(messages)
+
+    async def _publish_media(
+        self, assignment: Assignment, part: Part, origin: Origin, spilled: Held | None
+    ) -> None:
+        early = await part.text_outcome()
+        assignment.progress.set()
+        if early.categories and not part.done:
+            # A violation in the text is told at once.
+            annotation = Message(self._cluster.annotations, early.id.encode(), early.annotation)
+            assignment.follow_up(self._outbox.publish([annotation]), origin)
+        del early
+        (outcome,) = await part.outcomes()
+        messages = self._results(outcome)
+        if outcome.failure:
+            whole = (
+                origin._replace(record=replace(origin.record, value=spilled.read())) if spilled else origin
+            )
+            messages.append(self._letter(whole, outcome.failure))
+        assignment.follow_up(self._outbox.publish(messages), origin)
+
+    def _results(self, outcome: Outcome) -> list[Message]:
+        key = outcome.id.encode()
+        messages = [Message(self._cluster.annotations, key, outcome.annotation)]
+        if outcome.reply:
+            messages.append(Message(self._cluster.reply_scores, key, outcome.reply))
+        return messages
+
+    async def _record(self, events: list[tuple[Event, Origin]]) -> None:
+        assert self._feed
+        # With the record's own time, an event that is delivered again changes nothing.
+        dated = [
+            event
+            if event.at
+            else event.model_copy(update={"at": datetime.fromtimestamp(origin.arrived, UTC)})
+            for event, origin in events
+        ]
+        await until_available(partial(self._feed.record, dated))
+        self._metrics.events.inc(len(dated))
+
+    async def _give_up(self, unread: list[tuple[InputError, Origin]], earlier: list[asyncio.Event]) -> None:
+        """An unreadable record may be an edit, so the post that it names no longer counts as judged."""
+        letters = [self._letter(o, str(error)) for error, o in unread if not is_refusal_notice(o.record)]
+        refused: list[Refused] = [
+            version
+            for error, (_, record, arrived) in unread
+            if record.topic == self._cluster.posts and (version := refused_version(error, record, arrived))
+        ]
+
+        async def mark() -> None:
+            # The annotation of the version before must not be published after this one.
+            for judged in earlier:
+                await judged.wait()
+            await self._outbox.publish(await until_available(partial(self._refuse, refused)))
+
+        await asyncio.gather(self._outbox.publish(letters), *[mark()] if refused else ())
+
+    async def _refuse(self, refused: list[Refused]) -> list[Message]:
+        await self._store.posts.refuse(refused)
+        # Only a post that Grox has seen before has an annotation to correct.
+        stored = await self._store.annotations.get(list({version.id: None for version in refused}))
+        return [
+            Message(self._cluster.annotations, annotation.id.encode(), annotation.model_dump_json().encode())
+            for annotation in stored
+            if annotation and annotation.scores
+        ]
+
+    def _letter(self, origin: Origin, cause: str) -> Message:
+        record = origin.record
+        # The cause may quote the record, so it goes into the letter and not into the log.
+        where = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+        log.warning("Dead letter", extra=where)
+        self._metrics.dead_letters.inc()
+        return dead_letter(self._cluster.dead_letters, record, cause, origin.arrived)
+
+
+def _drop_if_abandoned(part: Part, task: asyncio.Task[None]) -> None:
+    if task.cancelled():
+        part.cancel()
