@@ -5,12 +5,10 @@ python -m benchmarks.faults [--posts FILE] [--count N]
 
 import argparse
 import asyncio
-import signal
-import subprocess
 import sys
 import tempfile
-import uuid
-from collections.abc import Awaitable, Callable
+import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -19,23 +17,15 @@ from pathlib import Path
 import orjson
 
 from benchmarks import texts
+from benchmarks.fault_fleet import Fleet
+from benchmarks.fault_posts import Fields, in_rounds
 from grox import Hydrator
+from grox.errors import BrokerUnavailable
+from grox.readers import Skipped, parse_record
 from grox.settings import Settings
-from tests.processes import (
-    GROX,
-    RedisServer,
-    WorkerProcess,
-    engines,
-    environment,
-    family,
-    is_gone,
-    read_topic,
-    uncommitted,
-    until,
-)
-from workers.engine.backoff import until_available
-from workers.kafka.cluster import Cluster
-from workers.kafka.local_broker import LocalBroker, local_broker
+from stores.embedded.server import embedded_server
+from tests.processes import read_topic, uncommitted, until
+from workers.engine.dispatcher import Dispatcher, in_order
 from workers.kafka.producer import Message, Producer
 
 _BAD_RECORDS = (
@@ -46,127 +36,111 @@ _BAD_RECORDS = (
     b"[%d",
 )
 _BAD_EVERY = 200
-_SESSION_SECONDS = 6
+_PATIENCE_SECONDS = 300
+# A round may take this much longer for each of its records.
+_SECONDS_A_RECORD = 0.02
+
+_Labels = dict[str, list[str]]
 
 
 @dataclass
 class Report:
+    """`wrong` has a line for each thing that was lost, or differs from the undisturbed run."""
+
     posts: int
     bad_records: int
     published_twice: int = 0
     wrong: list[str] = field(default_factory=list)
 
 
-class _Fleet:
-    def __init__(self, stack: ExitStack, folder: Path, broker: LocalBroker, outage: float) -> None:
-        self._stack, self._folder, self._broker, self._outage = stack, folder, broker, outage
-        self.redis = stack.enter_context(RedisServer(folder / "redis"))
-        chosen = {"kafka_brokers": broker.address, "kafka_prefix": f"faults-{uuid.uuid4().hex[:8]}"}
-        self.cluster = Cluster(Settings.model_validate(chosen))
-        self._env = environment(
-            **chosen,
-            redis_url=self.redis.url,
-            kafka_session_timeout=_SESSION_SECONDS,
-            engines=1,
-            batch_size=64,
-        )
-        self.workers: list[WorkerProcess] = []
-        self._started = 0
-
-    async def add_a_worker(self) -> None:
-        self._started += 1
-        log = self._folder / f"worker-{self._started}.log"
-        self.workers.append(self._stack.enter_context(WorkerProcess(self._env, log)))
-        await self.workers[-1].ready()
-
-    async def kill_a_worker(self) -> None:
-        worker = self.workers.pop(0)
-        relatives = family(worker.pid)
-        worker.process.kill()
-        await until(lambda: all(map(is_gone, relatives)), "a killed worker's children are gone")
-
-    async def kill_an_engine(self) -> None:
-        (await until(lambda: engines(self.workers[0].pid), "a worker has an engine"))[0].kill()
-
-    async def restart_redis(self) -> None:
-        self.redis.kill()
-        await asyncio.sleep(self._outage / 4)
-        await asyncio.to_thread(self.redis.start)
-
-    async def cut_off_the_broker(self) -> None:
-        self._broker.process.send_signal(signal.SIGSTOP)
-        await asyncio.sleep(self._outage)
-        self._broker.process.send_signal(signal.SIGCONT)
-
-    def busy(self) -> bool:
-        return self.workers[0].metric("grox_queue_depth") > 0
-
-
-def _undisturbed(folder: Path, lines: list[bytes]) -> dict[str, list[str]]:
-    env = environment(data_dir=folder / "undisturbed", redis_url="")
-    run = subprocess.run([*GROX, "run", "-", "--json"], input=b"\n".join(lines), env=env, capture_output=True)
-    run.check_returncode()
-    return {a["id"]: a["labels"] for a in map(orjson.loads, run.stdout.splitlines())}
+@dataclass
+class _Results:
+    stored: _Labels
+    published: _Labels
+    scored_replies: set[str]
 
 
 async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str], None]) -> Report:
-    lines = [orjson.dumps({"id": f"p{at}", "text": text}) for at, text in enumerate(post_texts)]
-    bad = {
-        at: _BAD_RECORDS[n % len(_BAD_RECORDS)] % at for n, at in enumerate(range(0, len(lines), _BAD_EVERY))
-    }
+    """One round of records for each fault: half are sent just before it, and half during it."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="grox-faults-")))
-        expected = _undisturbed(folder, lines)
-        fleet = _Fleet(stack, folder, stack.enter_context(local_broker()), outage)
+        fleet = Fleet(stack, folder, outage)
+        rounds = in_rounds(post_texts, len(fleet.faults))
+        say("an undisturbed run")
+        expected = await _undisturbed(folder, rounds)
+        await fleet.start()
         cluster, producer = fleet.cluster, Producer(fleet.cluster)
-        await cluster.create_topics()
-        await asyncio.gather(fleet.add_a_worker(), fleet.add_a_worker())
+        places = range(0, len(post_texts), _BAD_EVERY)
+        bad = [_BAD_RECORDS[n % len(_BAD_RECORDS)] % at for n, at in enumerate(places)]
 
         async def all_committed() -> bool:
-            return await uncommitted(cluster) == 0
+            with suppress(BrokerUnavailable):
+                if await uncommitted(cluster) == 0:
+                    return True
+            await asyncio.sleep(1)
+            return False
 
-        faults: list[Callable[[], Awaitable[None]]] = [
-            fleet.kill_an_engine,
-            fleet.restart_redis,
-            fleet.kill_a_worker,
-            fleet.add_a_worker,
-            fleet.cut_off_the_broker,
-        ]
-        # Each fault has its own share of the posts, half sent just before it and half during it.
-        for share, fault in enumerate(faults):
-            mine = range(share, len(lines), len(faults))
-            messages = [Message(cluster.posts, b"p%d" % at, lines[at]) for at in mine]
-            for at in list(bad)[share :: len(faults)]:
-                messages.insert(at // len(faults), Message(cluster.posts, b"bad-%d" % at, bad[at]))
-            await producer.send(messages[: len(messages) // 2])
+        for number, (fault, records) in enumerate(zip(fleet.faults, rounds, strict=True)):
+            messages = [Message(cluster.posts, r["id"].encode(), orjson.dumps(r)) for r in records]
+            for at, value in enumerate(bad[number :: len(rounds)]):
+                messages.insert(at * _BAD_EVERY, Message(cluster.posts, b"bad-%d" % at, value))
+            await producer.send(messages[: len(messages) // 2], patience=_PATIENCE_SECONDS)
             with suppress(TimeoutError):
                 await until(fleet.busy, "a worker is busy", seconds=2)
             say(fault.__name__.replace("_", " "))
-            second_half = partial(producer.send, messages[len(messages) // 2 :])
-            await asyncio.gather(fault(), until_available(second_half, patience=120))
-            await until(all_committed, "every offset is committed", seconds=180)
+            rest = producer.send(messages[len(messages) // 2 :], patience=_PATIENCE_SECONDS)
+            await asyncio.gather(fault(), rest)
+            seconds = _PATIENCE_SECONDS + _SECONDS_A_RECORD * len(records)
+            await until(all_committed, "every offset is committed", seconds)
         await producer.close()
 
-        report = await _compare(fleet, expected, set(bad.values()))
+        report = await _compare(fleet, expected, set(bad), sum(map(len, rounds)))
         report.wrong += [f"a worker ended with status {s}" for w in fleet.workers if (s := await w.stop())]
         return report
 
 
-async def _compare(fleet: _Fleet, expected: dict[str, list[str]], bad: set[bytes]) -> Report:
-    async with Hydrator(fleet.redis.url, timeout=60) as hydrator:
-        stored = {post.id: list(post.labels) for post in await hydrator.hydrate(expected)}
-    annotations = [orjson.loads(r.value) for r in await read_topic(fleet.cluster, fleet.cluster.annotations)]
-    published = {annotation["id"]: annotation["labels"] for annotation in annotations}
-    letters = {letter.value for letter in await read_topic(fleet.cluster, fleet.cluster.dead_letters)}
-    wrong = [f"{key} is stored with {stored[key]}" for key in expected if stored[key] != expected[key]]
-    wrong += [
-        f"{key} is published with {published.get(key)}"
-        for key in expected
-        if published.get(key) != expected[key]
+async def _undisturbed(folder: Path, rounds: list[list[Fields]]) -> _Results:
+    """The same rounds through one engine, with no Kafka, into a store of their own."""
+    settings = Settings(data_dir=folder / "undisturbed", redis_url=None, engines=1)
+    published, replies = {}, set()
+    with embedded_server(settings):
+        async with Dispatcher(settings, patience=_PATIENCE_SECONDS) as dispatcher:
+            for fields in rounds:
+                records = [r for one in fields for r in parse_record(one) if not isinstance(r, Skipped)]
+                for outcome in await in_order(
+                    dispatcher.submit(records, arrived=[time.time()] * len(records))
+                ):
+                    published[outcome.id] = orjson.loads(outcome.annotation)["labels"]
+                    replies.update([outcome.id] if outcome.reply else ())
+        return _Results(await _stored(settings.store_url, list(published)), published, replies)
+
+
+async def _stored(url: str, ids: list[str]) -> _Labels:
+    async with Hydrator(url, timeout=_PATIENCE_SECONDS) as hydrator:
+        chunks = [await hydrator.hydrate(ids[at : at + 10_000]) for at in range(0, len(ids), 10_000)]
+    return {post.id: list(post.labels) for chunk in chunks for post in chunk}
+
+
+async def _compare(fleet: Fleet, expected: _Results, bad: set[bytes], records: int) -> Report:
+    read = partial(read_topic, fleet.cluster)
+    stored = await _stored(fleet.redis_url, list(expected.stored))
+    annotations = await read(fleet.cluster.annotations)
+    published = {record.key.decode(): orjson.loads(record.value)["labels"] for record in annotations}
+    wrong = [
+        f"{key} is {how} with {found.get(key)}, not {labels}"
+        for how, found, right in (
+            ("stored", stored, expected.stored),
+            ("published", published, expected.published),
+        )
+        for key, labels in right.items()
+        if found.get(key) != labels
     ]
+    scored = {record.key.decode() for record in await read(fleet.cluster.reply_scores)}
+    wrong += [f"{key} has no reply score" for key in expected.scored_replies - scored]
+    letters = {letter.value for letter in await read(fleet.cluster.dead_letters)}
     wrong += [f"{value!r} is no dead letter" for value in bad - letters]
     wrong += [f"{value!r} should be no dead letter" for value in letters - bad]
-    return Report(len(expected), len(bad), len(annotations) - len(published), wrong)
+    return Report(len(expected.stored), len(bad), len(annotations) - records, wrong)
 
 
 def main() -> int:
@@ -174,13 +148,16 @@ def main() -> int:
     parser.add_argument("--posts", type=Path, help="a file of posts; default: made-up ones")
     parser.add_argument("--count", type=int, default=20_000)
     parser.add_argument("--outage", type=float, default=25, help="seconds for which the broker is cut off")
+    parser.add_argument(
+        "--harmful", type=float, default=0.1, help="share of the made-up posts that is harmful"
+    )
     args = parser.parse_args()
     chosen = (
         texts.from_file(args.posts, args.count)
         if args.posts
-        else texts.made_up(args.count, harmful_share=0.1)
+        else texts.made_up(args.count, harmful_share=args.harmful)
     )
-    report = asyncio.run(fault_run(chosen, outage=args.outage, say=print))
+    report = asyncio.run(fault_run(chosen, outage=args.outage, say=partial(print, flush=True)))
     print(*report.wrong[:20], sep="\n")
     print(
         f"{report.posts:,} posts and {report.bad_records} bad records: {len(report.wrong)} wrong or lost, "
