@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 _SHORTEST_GOOD_LIFE = 1.0
 _MOST_QUICK_DEATHS = 3
@@ -22,6 +23,8 @@ _LOOK_EVERY = 2.0
 
 # Writers raise this count with each erasure; see stores/content/posts.py.
 _ERASURES = "grox:erasures"
+# Version 0.1 kept no such count. A store without this file may hold deleted text, and is rewritten once.
+_COUNTS_ERASURES = Path("erasures.counted")
 _CLEAR_IF_UNCHANGED = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end"
 # A stream of deletions must not keep a core busy, so a pause of this many times its length follows a rewrite.
 _PAUSE_FACTOR = 20
@@ -35,6 +38,8 @@ class Supervisor:
         self._unused = threading.Event()
         self._starting = threading.Lock()
         self._rewriting = threading.Lock()
+        if not Path("appendonlydir").exists():
+            _COUNTS_ERASURES.touch()
         self._server = self._start()
 
     def run(self, users_lock: str) -> None:
@@ -93,13 +98,14 @@ class Supervisor:
                 link.settimeout(60)
                 link.connect(self._address)
                 count = _ask(link, "GET", _ERASURES)
-                if not count.isdigit():
+                if not count.isdigit() and _COUNTS_ERASURES.exists():
                     return
                 # A rewrite that is under way may have begun before the erasure.
                 _wait_for_rewrite(link)
                 started = _ask(link, "BGREWRITEAOF").startswith("Background")
                 if started and "aof_last_bgrewrite_status:ok" in _wait_for_rewrite(link):
                     _ask(link, "EVAL", _CLEAR_IF_UNCHANGED, "1", _ERASURES, count)
+                    _COUNTS_ERASURES.touch()
             except OSError as error:
                 if self._server.poll() is None and not isinstance(error, FileNotFoundError):
                     print(f"Could not rewrite the store's files: {error}", flush=True)

@@ -107,7 +107,7 @@ local function merge_labels(key)
   local parts = {decided, own_labels}
   if approved then
     -- The author's own warning is no finding, so an approval does not lift it.
-    parts[2] = set_of(own_labels).SENSITIVE and 'SENSITIVE' or ''
+    parts[2] = set_of(own_labels).SENSITIVE and 'GROK_NSFA_LIMITED SENSITIVE' or ''
   else
     for _, finding in ipairs(decoded(held)) do parts[#parts + 1] = finding.labels end
     if disputed or refused then parts[#parts + 1] = 'GROK_NSFA' end
@@ -121,6 +121,7 @@ local function merge_labels(key)
     if not passed[label] then labels[#labels + 1], passed[label] = label, true end
   end
   if ours ~= ' ' .. own_labels and set_of(ours).GROK_NSFA then passed = set_of('GROK_SFA GROK_NSFA_LIMITED') end
+  if approved and set_of(ours).GROK_NSFA_LIMITED then passed.GROK_SFA = true end
   if refused and not override then passed.PTOS_REVIEWED = true end
   string.gsub(ours, '%S+', add)
 

@@ -64,8 +64,11 @@ local function findings_of(old)
   if not old.evidence then
     -- A post stored by version 0.1 does not say which finding earned which label.
     local labels = string.gsub((split_labels(old.own)), 'PTOS_REVIEWED', '')
-    findings = decoded(old.judgement).violations or {}
-    for _, finding in ipairs(findings) do finding.labels = labels end
+    for _, finding in ipairs(decoded(old.judgement).violations or {}) do
+      finding.labels = labels
+      -- It found campaigns without sparing the original, so those findings are not kept.
+      if finding.source ~= 'coordination' then findings[#findings + 1] = finding end
+    end
   end
   for _, finding in ipairs(decoded(old.held)) do findings[#findings + 1] = finding end
   return findings

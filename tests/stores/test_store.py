@@ -222,6 +222,20 @@ async def test_a_forged_date_and_a_campaigns_label_from_0_1_end_when_the_post_co
     assert (await annotation(store, "p")).labels == [*SAFE, "NSFA_HIGH_RECALL"]
 
 
+async def test_an_original_that_0_1_took_for_a_copy_is_cleared_when_judged_again(store):
+    found = {
+        "category": "spam",
+        "policy": "coordinated_spam",
+        "score": 1,
+        "source": "coordination",
+        "reason": "",
+    }
+    fields = {"judgement": orjson.dumps({"violations": [found]}), "sources": '{"coordination":"SPAM"}'}
+    await stored_by_0_1(store, "GROK_NSFA SPAM PTOS_REVIEWED", {}, **fields)
+    await store.posts.write([Entry(post("p"), "post", SAFE, b"{}", recheck="again")])
+    assert tuple((await annotation(store, "p")).labels) == SAFE
+
+
 async def test_a_finding_from_0_1_outlasts_a_delivery_that_fails(store):
     found = {"category": "spam", "policy": "blocked_image", "score": 1.0, "source": "image", "reason": "No."}
     judgement = orjson.dumps({"violations": [found]})

@@ -87,6 +87,18 @@ async def test_deleted_text_leaves_the_disk(stays_up):
             assert [one.deleted for one in await store.annotations.get(["kept", "p"])] == [False, True]
 
 
+async def test_text_that_0_1_deleted_leaves_the_disk_at_the_first_use():
+    settings = Settings()
+    with embedded_server(settings):
+        async with Store(settings) as store:
+            await store.connection.run([("SET", "grox:post:p", "the secret"), ("DEL", "grox:post:p")])
+    (settings.data_dir / "store" / "erasures.counted").unlink()
+    assert on_disk(settings, "the secret")
+    with embedded_server(settings):
+        pass
+    assert not on_disk(settings, "the secret")
+
+
 def test_an_unusable_folder_is_named(tmp_path):
     (tmp_path / "file").touch()
     with (
