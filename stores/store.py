@@ -1,5 +1,6 @@
 """The whole store behind one connection."""
 
+from collections.abc import Sequence
 from math import ceil
 from typing import Self
 
@@ -8,7 +9,7 @@ from stores.connection import Connection
 from stores.content.annotations import Annotations
 from stores.content.authors import Authors
 from stores.content.copies import Copies
-from stores.content.posts import Posts
+from stores.content.posts import Posts, Refused
 from stores.content.threads import Threads
 from stores.content.topics import Topics
 from stores.moderation.activity import Activity
@@ -43,3 +44,7 @@ class Store:
     async def check(self) -> None:
         """Raise StoreUnavailable unless Redis answers."""
         await self.connection.one("EXISTS", "grox:topics")
+
+    async def refuse(self, refused: Sequence[Refused]) -> None:
+        """Make posts not judged, as `Posts.refuse` does. One whose approval ends returns to the queue."""
+        await self.desk.relabelled(await self.posts.refuse(refused))

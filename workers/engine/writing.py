@@ -59,7 +59,7 @@ class Writer:
 
     async def _write(self, rows: Sequence[Row], media_read: bool, ancestors: Sequence[Entry] = ()) -> None:
         for row in rows:
-            row.entry = row.context and self._entry(row, row.context, media_read)
+            row.entry = self._entry(row, row.context, media_read) if row.context else None
         entries = [row.entry or Deletion(id=row.id) for row in rows]
         results = await self._store.posts.write([*entries, *ancestors], campaigns=self._campaigns)
         for row, written in zip(rows, results, strict=False):

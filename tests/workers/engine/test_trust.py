@@ -185,7 +185,7 @@ async def test_within_a_partition_the_offset_outranks_a_slow_clock(deliver):
 async def test_a_refused_edit_leaves_the_post_not_judged(deliver, store):
     await deliver(post("p"), post("bad", THREAT), arrived=100)
     await decide(store, "p", "safe")
-    await store.posts.refuse([Refused(key, "It is too long.", 200) for key in ("p", "bad", "new")])
+    await store.refuse([Refused(key, "It is too long.", 200) for key in ("p", "bad", "new")])
     await deliver(post("p"), post("new"), quote("q", id="new", text=CLEAN), arrived=100)
     await deliver(post("p"), again=True)
     for key in ("p", "new"):
