@@ -20,6 +20,9 @@ from grox.visibility import Viewer, Visibility, visibility_of
 
 log = logging.getLogger(__name__)
 
+# After a lookup times out, cached posts are served for this long without each call waiting for Redis again.
+_SECONDS_AFTER_A_HANG = 5
+
 
 class Candidate(NamedTuple):
     """A post that a feed may show. Naming its links saves a round trip, but the stored ones serve too."""
@@ -76,6 +79,7 @@ class Hydrator:
         self._deaf: str | None = "not yet subscribed"
         self._warned_of_deafness = False
         self._failing = False
+        self._hangs_until = 0.0
 
     async def __aenter__(self) -> Self:
         self._listen()
@@ -106,7 +110,7 @@ class Hydrator:
         failed: set[str] = set()
 
         async def lookup(wanted: list[str]) -> Mapping[str, LabelRecord]:
-            if self._deaf:
+            if self._deaf and time.monotonic() >= self._hangs_until:
                 # Any cached record may have changed unheard. It serves only if Redis cannot be read either.
                 found = await self._fetch(wanted, asked, deadline)
                 if not found:
@@ -146,10 +150,12 @@ class Hydrator:
             if not self._failing:
                 log.warning("Label lookups fail (%s); uncached posts are medium_risk", type(error).__name__)
             self._failing = True
+            if isinstance(error, TimeoutError):
+                self._hangs_until = time.monotonic() + _SECONDS_AFTER_A_HANG
             return {}
         finally:
             self._fetches.discard(fetch)
-        self._failing = False
+        self._failing, self._hangs_until = False, 0.0
         self._warn_if_deaf()
         if not fetch.everything:
             now = self._clock()

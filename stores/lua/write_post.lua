@@ -4,7 +4,7 @@
 local retention, tombstone_retention, now, campaigns_on = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4] == '1'
 
 -- A post known only from copies remembers this many of the posts that showed it with findings.
-local MOST_QUOTERS = 200
+local MOST_QUOTERS, QUOTER = 10000, 'quoter:'
 -- Findings from these sources are about words that a moderator reads, and that need no fetching.
 local WRITTEN = set_of('text title alt_text coordination')
 local FROM_MEDIA = set_of('image image_text transcript')
@@ -21,10 +21,11 @@ end
 
 -- What a viewer is shown. A change to it is an edit.
 local function content(post)
-  return cjson.encode({
+  post.as_content = post.as_content or cjson.encode({
     text_of(post.text), text_of(post.title), text_of(post.quoted_id), text_of(post.repost_of),
     listed(post.media, 'url', 'alt'), listed(post.links, 'url', 'title', 'description', 'image'),
   })
+  return post.as_content
 end
 
 -- The content, and all else that a judgement rests on.
@@ -130,7 +131,7 @@ end
 ---- Writing
 
 local FIELDS = {'format', 'deleted', 'labels', 'version', 'arrived', 'enclosed', 'post', 'own', 'judgement',
-  'evidence', 'held', 'gaps', 'override', 'refused', 'sources', 'quoters', 'uncounted'}
+  'evidence', 'held', 'gaps', 'override', 'refused', 'sources', 'uncounted'}
 
 local function read(key)
   local old, values = {}, redis.call('HMGET', key, unpack(FIELDS))
@@ -165,23 +166,31 @@ end
 
 -- Notes who showed a copy with findings, in case the real post turns out to say something else.
 -- False if there is no room, and they must answer for it at once.
-local function remember_quoter(key, old, new)
+local function remember_quoter(key, new)
   if not (new.quoter and new.evidence) then return true end
-  local quoters = decoded(old.quoters)
-  for _, quoter in ipairs(quoters) do
-    if quoter.id == new.quoter.id and quoter.text == new.quoter.text then return true end
-  end
-  if #quoters >= MOST_QUOTERS then return false end
-  quoters[#quoters + 1] = new.quoter
-  store_table(key, 'quoters', quoters)
+  local field = QUOTER .. new.quoter.id
+  if redis.call('HLEN', key) >= MOST_QUOTERS and redis.call('HEXISTS', key, field) == 0 then return false end
+  redis.call('HSET', key, field, cjson.encode(new.quoter))
   return true
+end
+
+-- Removes the remembered quoters, and returns them.
+local function take_quoters(key)
+  local quoters = {}
+  for _, field in ipairs(redis.call('HKEYS', key)) do
+    if string.sub(field, 1, #QUOTER) == QUOTER then
+      quoters[#quoters + 1] = cjson.decode(redis.call('HGET', key, field))
+      redis.call('HDEL', key, field)
+    end
+  end
+  return quoters
 end
 
 -- A copy never replaces the post, nor another copy: anyone can write one.
 local function pass_over_copy(key, old, new)
   local faithful = old.version and is_faithful(new.fields, new.own, old.fields, old.own)
   if old.enclosed and faithful then
-    faithful = remember_quoter(key, old, new)
+    faithful = remember_quoter(key, new)
   elseif old.enclosed and new.evidence and new.stamp.edited and not is_older(new.stamp, old.stamp, now) then
     -- It may be a real edit. That is reason enough to keep ads away, and no more.
     redis.call('HSET', key, 'disputed', 1)
@@ -192,11 +201,12 @@ end
 
 -- The post itself has come. Whoever showed a copy that it does not bear out now answers for that copy.
 local function replace_copy(key, old, new)
-  if old.quoters and not is_faithful(old.fields, old.own, new.fields, new.own) and #findings_of(old) > 0 then
-    store_table(key, 'misquoted', {quoters = cjson.decode(old.quoters), findings = findings_of(old)})
+  local quoters, findings = take_quoters(key), findings_of(old)
+  if #quoters > 0 and #findings > 0 and not is_faithful(old.fields, old.own, new.fields, new.own) then
+    store_table(key, 'misquoted', {quoters = quoters, findings = findings})
   end
   -- Neither a ban of a forged author nor a decision about a forged text may fall on the real post.
-  redis.call('HDEL', key, 'enclosed', 'quoters', 'disputed', 'banned')
+  redis.call('HDEL', key, 'enclosed', 'disputed', 'banned')
   if content(old.fields) ~= content(new.fields) then redis.call('HDEL', key, 'override', 'replaced') end
 end
 
@@ -252,7 +262,7 @@ local function store(key, old, new, judgement, embedding)
   merge_labels(key)
   return reply(key, decided and 'overridden' or added and 'added' or 'replaced', old, {
     reopened = old.override ~= nil and not decided,
-    differs = new.kind == 'enclosed' and not remember_quoter(key, old, new),
+    differs = new.kind == 'enclosed' and not remember_quoter(key, new),
   })
 end
 
