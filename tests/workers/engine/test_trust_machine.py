@@ -237,7 +237,9 @@ class TrustMachine(RuleBasedStateMachine):
 
     async def everything(self):
         connection = self.store.connection
-        keys = [key for key in await connection.one("KEYS", "*") if not key.startswith(b"grox:bands:")]
+        # Bands are many and hold only digits. The count of erasures may go at any moment.
+        skipped = (b"grox:bands:", b"grox:erasures")
+        keys = [key for key in await connection.one("KEYS", "*") if not key.startswith(skipped)]
         kinds = [
             READERS[kind.decode().upper()] for kind in await connection.run(("TYPE", key) for key in keys)
         ]
