@@ -13,6 +13,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
+import zxingcpp
 from faster_whisper import decode_audio
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
@@ -44,6 +45,11 @@ def scenery(seed, size=(320, 240)):
     """Blots of colour, with no text and enough detail to hash. Each seed gives an unrelated picture."""
     blots = np.random.default_rng(seed).integers(0, 256, (12, 16, 3), dtype=np.uint8)
     return Image.fromarray(blots).resize(size, Image.Resampling.BICUBIC).filter(ImageFilter.SMOOTH)
+
+
+def qr_code(content):
+    code = zxingcpp.create_barcode(content, zxingcpp.BarcodeFormat.QRCode)
+    return Image.fromarray(np.asarray(zxingcpp.write_barcode_to_image(code, scale=4))).convert("RGB")
 
 
 def speech(text, voice="en-us"):

@@ -23,6 +23,8 @@ def locate(name: str, files: Sequence[str], is_whole: Callable[[Path], bool]) ->
         if is_whole(cached):
             return cached
     disable_progress_bars()
+    # It warns when a repository lacks the files, which callers either expect or report themselves.
+    logging.getLogger("huggingface_hub").setLevel(logging.ERROR)
     logging.getLogger(__name__).info("Downloading a model", extra={"model": name})
     try:
         return Path(snapshot_download(name, allow_patterns=list(files)))
@@ -32,6 +34,7 @@ def locate(name: str, files: Sequence[str], is_whole: Callable[[Path], bool]) ->
 
 
 def load_error(kind: str, name: str, error: Exception) -> ConfigError:
+    """The one-line error for a model that failed to load, whatever the library raised."""
     cause = str(error) if isinstance(error, ConfigError) else f"{type(error).__name__}: {error}"
     return ConfigError(
         f"The {kind} model {name} cannot be loaded: {' '.join(cause.split())[:200].rstrip('.')}."

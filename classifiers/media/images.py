@@ -19,6 +19,8 @@ from classifiers.media.frames import (
 # Pillow knows many more, some of which it hands to other programs.
 _FORMATS = ("JPEG", "PNG", "WEBP", "GIF")
 _STILL_PIXELS = 1_000_000
+# A picture that decodes to about that many is left as it is, since scaling costs more than decoding.
+_FEWEST_PIXELS_SHARE, _MOST_PIXELS_SHARE = 0.75, 1.25
 # An animation's frames build on one another, so sampling it decodes them all.
 _ANIMATION_PIXELS = 1_000_000_000
 _ANIMATION_FRAMES = 10_000
@@ -45,7 +47,10 @@ def decode_image(path: Path) -> Decoded | None:
 def _sample(image: Image.Image, decoded: Decoded) -> None:
     # A long screenshot is allowed up to four times the area, which keeps its text legible.
     still_pixels = int(_STILL_PIXELS * min(max(max(image.size) / min(image.size) / 2, 1), 4))
-    image.draft(None, fitted(*image.size, still_pixels))
+    # A JPEG decodes far faster at a half, a quarter or an eighth of its size.
+    image.draft(None, fitted(*image.size, int(still_pixels * _FEWEST_PIXELS_SHARE)))
+    if image.width * image.height <= still_pixels * _MOST_PIXELS_SHARE:
+        still_pixels = int(still_pixels * _MOST_PIXELS_SHARE)
     # The further pictures in a camera's JPEG are previews and depth maps, which no feed shows.
     count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
     readable = min(count, _ANIMATION_FRAMES, _ANIMATION_PIXELS // (image.width * image.height))

@@ -1,46 +1,103 @@
-"""Reads the text in a picture, with the models that `rapidocr` ships."""
+"""Reads the text in a picture."""
 
+from typing import NamedTuple
+
+import cv2
 import numpy as np
 from PIL import Image
-from rapidocr import RapidOCR
 
-_MARGIN = 16
-_SMALL_SIDE = 320
-# The detector overlooks a lone line in a very long picture, so that is read in overlapping tiles.
-_TILE, _OVERLAP = 2048, 128
+from classifiers.media.ocr_models import OcrModel, Pixels
+from classifiers.media.text_finder import Line, TextFinder
+
+_LINE_HEIGHT = 48
+# The recogniser's cost grows with a line's width, so a line is narrowed until a character has about this
+# many columns. With fewer than the second number, it begins to drop doubled letters.
+_COLUMNS_WANTED, _COLUMNS_NEEDED = 11.8, 10.6
+_FIRST_NARROWING, _MOST_NARROWING = 0.7, 0.45
+# Its memory grows with the square of the width.
+_WIDEST_LINE = 4000
+# Of its mean confidence: no other reading is tried; the line may be upside down; the reading is kept at all.
+_SURE, _DOUBTFUL, _LEGIBLE = 0.95, 0.85, 0.5
+# A box's length over its height. Below these it holds one letter or a few, or more often a round thing.
+_LETTER_SHAPE, _WORD_SHAPE = 1.4, 2
+# A line this long says how wide its type is.
+_TELLING_CHARACTERS = 15
+
+
+class _Reading(NamedTuple):
+    confidence: float
+    text: str
 
 
 class TextReader:
+    """Needs no model for orientation: a line that reads badly is tried upside down."""
+
     def __init__(self) -> None:
-        self._engine = RapidOCR(
-            params={
-                "Global.log_level": "critical",
-                # Frames come at a bounded size. The library's own scaling blows up a narrow picture.
-                "Global.use_preprocess_img": False,
-                "Global.use_vertical_padding": False,
-                "Det.limit_side_len": 32,
-                # In a batch every line is padded to the longest, which on a CPU is only more work.
-                "Rec.rec_batch_num": 1,
-                "EngineConfig.onnxruntime.intra_op_num_threads": 1,
-                "EngineConfig.onnxruntime.inter_op_num_threads": 1,
-            }
-        )
+        self._finder = TextFinder()
+        self._model = OcrModel("rec")
+        self._characters = self._model.characters
 
     def lines(self, image: Image.Image) -> list[str]:
         """The lines of an RGB picture, from top to bottom."""
-        if max(image.size) < _SMALL_SIDE:
-            image = image.resize((image.width * 2, image.height * 2), Image.Resampling.BICUBIC)
-        pixels = np.asarray(image)[:, :, ::-1]
-        lines: list[str] = []
-        for top in range(0, max(image.height - _OVERLAP, 1), _TILE - _OVERLAP):
-            for left in range(0, max(image.width - _OVERLAP, 1), _TILE - _OVERLAP):
-                known = set(lines)
-                tile = pixels[top : top + _TILE, left : left + _TILE]
-                lines += [line for line in self._read(tile) if line not in known]
-        return lines
+        pixels = np.asarray(cv2.cvtColor(np.asarray(image), cv2.COLOR_RGB2BGR), dtype=np.uint8)
+        lines = _in_reading_order(self._finder.lines(pixels))
+        # A lone character is nearly always a shape in a photograph.
+        if len(lines) == 1 and lines[0].length < _LETTER_SHAPE * lines[0].height:
+            return []
+        texts, narrowing = [], _FIRST_NARROWING
+        for line in lines:
+            if text := self._read(_straightened(pixels, line), narrowing):
+                texts.append(text)
+            if len(text) >= _TELLING_CHARACTERS:
+                # The next line is mostly in the same type.
+                fitting = _COLUMNS_WANTED * len(text) / (line.length / line.height * _LINE_HEIGHT)
+                narrowing = min(max(fitting, _MOST_NARROWING), 1)
+        return texts if sum(map(len, texts)) > 1 else []
 
-    def _read(self, tile: np.ndarray) -> list[str]:
-        # Text that touches the edge is missed without a margin.
-        margins = ((_MARGIN, _MARGIN), (_MARGIN, _MARGIN), (0, 0))
-        found = self._engine(np.pad(tile, margins, mode="edge"))
-        return [line.strip() for line in getattr(found, "txts", None) or ()]
+    def _read(self, strip: Pixels, narrowing: float) -> str:
+        shape = strip.shape[1] / strip.shape[0]
+        if shape < _WORD_SHAPE:
+            best = self._recognise(strip, 1)
+            return best.text if best.confidence >= (_DOUBTFUL if len(best.text) > 1 else _SURE) else ""
+        best = self._recognise(strip, narrowing)
+        if best.confidence < _DOUBTFUL or len(best.text) < shape / 2:
+            turned = self._recognise(strip[::-1, ::-1], narrowing)
+            if turned.confidence * len(turned.text) > best.confidence * len(best.text):
+                best, strip = turned, strip[::-1, ::-1]
+        is_cramped = shape * _LINE_HEIGHT * narrowing < _COLUMNS_NEEDED * len(best.text)
+        if narrowing < 1 and (is_cramped or best.confidence < _SURE):
+            best = self._recognise(strip, min(1.3 * narrowing, 1) if best.confidence >= _SURE else 1)
+        return best.text if best.confidence >= _LEGIBLE else ""
+
+    def _recognise(self, strip: Pixels, narrowing: float) -> _Reading:
+        width = round(strip.shape[1] / strip.shape[0] * _LINE_HEIGHT * narrowing)
+        size = min(max(width, _LINE_HEIGHT // 2), _WIDEST_LINE), _LINE_HEIGHT
+        how = cv2.INTER_AREA if strip.shape[0] > _LINE_HEIGHT else cv2.INTER_LINEAR
+        chances = self._model.run(np.asarray(cv2.resize(strip, size, interpolation=how), dtype=np.uint8))
+        # It gives a class for every few columns, so a character repeats until another class comes between.
+        classes = chances.argmax(axis=1)
+        starts = ((classes != 0) & (np.diff(classes, prepend=0) != 0)).nonzero()[0]
+        if not len(starts):
+            return _Reading(0, "")
+        text = "".join(self._characters[number] for number in classes[starts])
+        return _Reading(float(chances[starts, classes[starts]].mean()), text.strip())
+
+
+def _straightened(pixels: Pixels, line: Line) -> Pixels:
+    width, height = max(round(line.length), 1), max(round(line.height), 1)
+    upright = np.array([(0, height), (0, 0), (width, 0)], dtype=np.float32)
+    turn = cv2.getAffineTransform(line.corners()[:3], upright)
+    strip = cv2.warpAffine(
+        pixels, turn, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
+    )
+    return np.asarray(strip, dtype=np.uint8)
+
+
+def _in_reading_order(lines: list[Line]) -> list[Line]:
+    rows: list[list[Line]] = []
+    for line in sorted(lines, key=lambda line: line.y):
+        if rows and line.y - rows[-1][0].y < min(line.height, rows[-1][0].height) / 3:
+            rows[-1].append(line)
+        else:
+            rows.append([line])
+    return [line for row in rows for line in sorted(row, key=lambda line: line.x)]

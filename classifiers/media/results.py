@@ -7,8 +7,12 @@ MOST_PICTURES = 4
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Seen:
+    """What a file shows."""
+
     frames: int = 0
     text: str = ""
+    # The addresses in its QR codes. A code that holds anything else is part of `text`.
+    links: tuple[str, ...] = ()
     # PDQ hashes of the frames in every orientation, 32 bytes each.
     hashes: bytes = b""
     # The image-safety model's highest scores; empty without one.
@@ -22,6 +26,8 @@ class Seen:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Heard:
+    """What is said in a file."""
+
     text: str = ""
     # All of it in English, where some was in another language.
     translation: str | None = None
@@ -31,5 +37,9 @@ class Heard:
 
 @dataclass(frozen=True, slots=True)
 class Content:
+    """All that was read of one file."""
+
     seen: Seen = field(default_factory=Seen)
     heard: Heard = field(default_factory=Heard)
+    # Its name in the store, if it is to be shared with other workers.
+    key: str = ""

@@ -1,6 +1,7 @@
-"""An ONNX image-safety model of the user's choice."""
+"""An image-safety model of the user's choice."""
 
 import json
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from classifiers.media.hub import load_error, locate
+from classifiers.media.vit import VisionTransformer
 from grox.errors import ConfigError
 
 _GRAPHS = ("model.onnx", "onnx/model.onnx")
+_WEIGHTS = "model.safetensors"
 _CONFIGS = ("config.json", "preprocessor_config.json")
 # By score: the class names that count towards it.
 _CLASSES = {
@@ -23,19 +26,23 @@ _OPEN_NSFW_MEAN = np.array([104, 117, 123], dtype=np.float32)
 
 
 class SafetyModel:
-    """Yahoo's open_nsfw, or an image classifier exported from `transformers` with its two config files."""
+    """An image classifier of `transformers`, as ONNX or as a ViT's own weights; or Yahoo's open_nsfw."""
 
-    def __init__(self, name: str) -> None:
-        """Raises ConfigError, with the cause, unless the model scores a trial picture."""
+    def __init__(self, name: str, classes: Sequence[str] = ()) -> None:
+        """Each of `classes` is CLASS=SCORE, for a class whose name does not say what it means.
+
+        Raises ConfigError, with the cause, unless the model scores a trial picture.
+        """
         try:
-            self._load(locate(name, (*_GRAPHS, *_CONFIGS), _is_whole))
+            self._load(name, classes)
             self.scores(Image.new("RGB", (64, 64)))
         except Exception as error:
             raise load_error("image", name, error) from None
 
     def scores(self, image: Image.Image) -> dict[str, float]:
+        """From 0 to 1, for those of `adult` and `graphic_violence` that the model has classes for."""
         pixels = _as_configured(image, self._steps) if self._steps else _as_open_nsfw(image)
-        output = self._session.run(None, {self._input: pixels[None].astype(np.float32)})[0][0]
+        output = self._run(pixels.astype(np.float32))
         if len(output) != self._classes or not np.isfinite(output).all():
             raise ConfigError(f"The image model did not give one number for each of {self._classes} classes.")
         if not self._steps:
@@ -47,39 +54,67 @@ class SafetyModel:
         combine = np.max if self._independent else np.sum
         return {name: round(float(combine(chances[at])), 4) for name, at in self._columns.items()}
 
-    def _load(self, path: Path) -> None:
-        graph = path if path.is_file() else _graph_in(path)
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = 1, 4
-        self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
-        first = self._session.get_inputs()[0]
-        self._input = first.name
-        folder = graph.parent.parent if graph.parent.name == "onnx" else graph.parent
-        config: dict[str, Any]
-        if all((folder / file).is_file() for file in _CONFIGS):
+    def _load(self, name: str, classes: Sequence[str]) -> None:
+        # The configs come first, so that a model which cannot screen is refused before its download.
+        path = locate(name, _CONFIGS, _has_configs)
+        folder = path if path.is_dir() else path.parent.parent if path.parent.name == "onnx" else path.parent
+        config: dict[str, Any] = {"id2label": {"0": "sfw", "1": "nsfw"}}
+        self._steps = None
+        if _has_configs(folder):
             config, self._steps = (json.loads((folder / file).read_bytes()) for file in _CONFIGS)
-        elif (first.name, first.shape[1:]) == ("input:0", [224, 224, 3]):
-            config, self._steps = {"id2label": {"0": "sfw", "1": "nsfw"}}, None
-        else:
-            raise ConfigError(f"it is not open_nsfw, and lacks {' or '.join(_CONFIGS)}")
         labels = {int(at): label.lower() for at, label in config["id2label"].items()}
         self._classes = len(labels)
         self._independent = self._classes == 1 or config.get("problem_type") == "multi_label_classification"
-        columns = {name: [at for at in labels if labels[at] in known] for name, known in _CLASSES.items()}
-        self._columns = {name: at for name, at in columns.items() if at}
-        if not self._columns:
-            raise ConfigError("none of its classes has a name such as nsfw, porn or gore")
+        self._columns = _columns(labels, classes)
+
+        file = path if path.is_file() else _model_file(name)
+        self._run: Callable[[NDArray[np.float32]], NDArray[np.float32]]
+        if file.suffix == ".safetensors" and self._steps:
+            self._run = VisionTransformer(file, config).logits
+            return
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads, options.log_severity_level = 1, 4
+        session = onnxruntime.InferenceSession(file, options, providers=["CPUExecutionProvider"])
+        first = session.get_inputs()[0]
+        if not self._steps and (first.name, first.shape[1:]) != ("input:0", [224, 224, 3]):
+            raise ConfigError(f"it is not open_nsfw, and lacks {' or '.join(_CONFIGS)}")
+        self._run = lambda pixels: session.run(None, {first.name: pixels[None]})[0][0]
 
 
-def _is_whole(folder: Path) -> bool:
-    return any((folder / f).is_file() for f in _GRAPHS) and all((folder / f).is_file() for f in _CONFIGS)
+def _columns(labels: Mapping[int, str], classes: Sequence[str]) -> dict[str, list[int]]:
+    """By score: the places of its classes in the model's output."""
+    # A label may list several names, as in "bikini, two-piece".
+    names = {at: {name.strip() for name in label.split(",")} for at, label in labels.items()}
+    meanings = {name: score for score, known in _CLASSES.items() for name in known}
+    for entry in classes:
+        name, _, score = (part.strip() for part in entry.lower().rpartition("="))
+        if score not in (*_CLASSES, "ok"):
+            raise ConfigError(f"GROX_IMAGE_CLASSES takes CLASS=SCORE, with ok, {' or '.join(_CLASSES)}")
+        if not any(name in own for own in names.values()):
+            raise ConfigError(f"it has no class {name!r}, which GROX_IMAGE_CLASSES names")
+        meanings[name] = score
+    columns = {score: [at for at in names if score in map(meanings.get, names[at])] for score in _CLASSES}
+    if not any(columns.values()):
+        raise ConfigError("none of its classes has a name such as nsfw, porn or gore; see GROX_IMAGE_CLASSES")
+    return {score: places for score, places in columns.items() if places}
 
 
-def _graph_in(folder: Path) -> Path:
-    graphs = [folder / file for file in _GRAPHS if (folder / file).is_file()][:1] or [*folder.glob("*.onnx")]
-    if len(graphs) != 1:
-        raise ConfigError(f"it has no {' or '.join(_GRAPHS)}")
-    return graphs[0]
+def _has_configs(folder: Path) -> bool:
+    return all((folder / file).is_file() for file in _CONFIGS)
+
+
+def _model_file(name: str) -> Path:
+    """The ONNX file if there is one. Only otherwise are the weights downloaded."""
+    for wanted in (_GRAPHS, (_WEIGHTS,)):
+        if file := _model_in(locate(name, wanted, lambda folder: _model_in(folder) is not None)):
+            return file
+    raise ConfigError(f"it has no {', '.join(_GRAPHS)} or {_WEIGHTS}")
+
+
+def _model_in(folder: Path) -> Path | None:
+    others = list(folder.glob("*.onnx"))
+    choices = [*(folder / file for file in _GRAPHS), *(others if len(others) == 1 else ()), folder / _WEIGHTS]
+    return next((file for file in choices if file.is_file()), None)
 
 
 def _as_open_nsfw(image: Image.Image) -> NDArray[np.float32]:
@@ -97,5 +132,5 @@ def _as_configured(image: Image.Image, steps: dict[str, Any]) -> NDArray[np.floa
     if steps.get("do_rescale", True):
         pixels = pixels * steps.get("rescale_factor", 1 / 255)
     if steps.get("do_normalize", True):
-        pixels = (pixels - steps["image_mean"]) / steps["image_std"]
+        pixels = (pixels - steps.get("image_mean", 0.5)) / steps.get("image_std", 0.5)
     return pixels.transpose(2, 0, 1)

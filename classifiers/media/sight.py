@@ -2,6 +2,7 @@
 
 import io
 import time
+from itertools import filterfalse
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,12 @@ from classifiers.media.frames import spread
 from classifiers.media.images import decode_image
 from classifiers.media.ocr import TextReader
 from classifiers.media.pdq import pdq_hashes
+from classifiers.media.qr import is_address, qr_codes
 from classifiers.media.results import MOST_PICTURES, Seen
 from classifiers.media.safety import SafetyModel
 from classifiers.media.video import decode_video
 
-# Every sampled frame is hashed. The models cost a hundred times as much, and get this many of them.
+# Every sampled frame is hashed and searched for QR codes. The models cost far more, and get this many.
 MOST_FRAMES_READ = 16
 _PICTURE_SIDE = 768
 _SKETCH_SIDE = 96
@@ -47,9 +49,11 @@ class Sight:
             lines += [line for line in self._reader.lines(frame) if line not in known]
             for name, score in (safety.scores(frame) if safety else {}).items():
                 scores[name] = max(score, scores.get(name, 0))
+        codes = dict.fromkeys(code for frame in distinct for code in qr_codes(frame))
         return Seen(
             frames=len(decoded.frames),
-            text="\n".join(lines),
+            text="\n".join([*lines, *filterfalse(is_address, codes)]),
+            links=tuple(filter(is_address, codes)),
             hashes=b"".join(dict.fromkeys(found for frame in distinct for found in pdq_hashes(frame))),
             scores=scores,
             pictures=tuple(map(_jpeg, spread(distinct, MOST_PICTURES))) if self._pictures else (),
@@ -60,6 +64,8 @@ class Sight:
 
 
 def _distinct(frames: list[Image.Image]) -> list[Image.Image]:
+    if len(frames) == 1:
+        return frames
     kept: list[tuple[Image.Image, np.ndarray]] = []
     for frame in frames:
         sketch = np.asarray(frame.resize((_SKETCH_SIDE, _SKETCH_SIDE), Image.Resampling.BOX), dtype=np.int16)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from classifiers.media.matching import HASH_BITS, MATCH_WITHIN, distances
 from classifiers.media.results import MOST_PICTURES, Content
+from grox.post import PostRef
 from stores.moderation.blocklist import Blocked, Blocklist
 from tasks.context import TaskContext
 from tasks.moderation.find_categories import DOUBT
@@ -16,27 +17,35 @@ from tasks.task import Task, TaskWithPost
 # By score: the policy, and what the image model saw.
 _IMAGERY = {"adult": ("adult_imagery", "sexual content"), "graphic_violence": ("graphic_imagery", "gore")}
 _PROBLEMS_SHOWN = 4
-WAITING = "Its media is waiting to be read."
+_WAITING = "Its media is waiting to be read."
 
 
 class MediaSource(NamedTuple):
-    """`read` takes a URL. The blocklist also applies to posts that are judged and not kept."""
+    """`read` takes a URL. The blocklist also applies to posts that are judged and not kept.
+
+    `share` is given a post's id, a URL in it and what was read there, to keep for other workers.
+    """
 
     read: Callable[[str], Awaitable[Content]]
     blocklist: Blocklist
+    share: Callable[[str, str, Content], Awaitable[None]] | None = None
 
 
 class SkipMedia(TaskWithPost):
+    """Stands in for `ReadMedia` while media is turned off."""
+
     def run_one(self, context: TaskContext) -> None:
         context.cautions["skipped_media"] = "Its media was not read, because media is turned off."
 
 
 class ReadMedia(Task):
+    """Reads a post's media and link pictures, or only marks them as unread if `media_waits`."""
+
     # Each file has its own deadline, which starts when its turn comes.
     timeout = None
 
     def __init__(self, source: MediaSource, policy: Policy) -> None:
-        self._read, self._blocklist = source
+        self._read, self._blocklist, self._share = source
         self._thresholds = policy.thresholds
         self._loading = asyncio.Lock()
         self._revision: bytes | None = None
@@ -45,7 +54,7 @@ class ReadMedia(Task):
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         for context in contexts:
             if context.media_waits:
-                context.cautions["unread_media"] = WAITING
+                context.cautions["unread_media"] = _WAITING
         contexts = [context for context in contexts if not context.media_waits]
         files = await asyncio.gather(
             *(asyncio.gather(*(self._read(item.url) for item in c.post.all_media)) for c in contexts)
@@ -55,6 +64,10 @@ class ReadMedia(Task):
             _record_texts(context, contents)
             _record_gaps(context, contents)
             self._record_findings(context, contents, matched)
+            # A copy inside another post can borrow any id, so nothing is kept under it.
+            if self._share and not context.enclosed:
+                for item, content in zip(context.post.all_media, contents, strict=True):
+                    await self._share(context.post.id, item.url, content)
 
     async def _matches(self, contents: Sequence[Content]) -> list[tuple[Blocked, int]]:
         """The blocked images among them, nearest last. Matched after the cache, so edits apply at once."""
@@ -94,6 +107,7 @@ class ReadMedia(Task):
 def _record_texts(context: TaskContext, contents: Sequence[Content]) -> None:
     heard = [content.heard for content in contents]
     context.image_text = _joined(content.seen.text for content in contents)
+    context.image_links = tuple(dict.fromkeys(link for content in contents for link in content.seen.links))
     context.transcript = _joined(speech.text for speech in heard)
     if any(speech.translation for speech in heard):
         context.translation = _joined(speech.translation or speech.text for speech in heard)
@@ -104,8 +118,8 @@ def _record_texts(context: TaskContext, contents: Sequence[Content]) -> None:
 
 def _record_gaps(context: TaskContext, contents: Sequence[Content]) -> None:
     problems = [
-        f"{item.type.capitalize()} {number} was not {'fully ' if _any_read(content) else ''}read. {problem}"
-        for number, (item, content) in enumerate(zip(context.post.all_media, contents, strict=True), 1)
+        f"{name} was not {'fully ' if _any_read(content) else ''}read. {problem}"
+        for name, content in zip(_names(context.post), contents, strict=True)
         if (problem := " ".join(dict.fromkeys((*content.seen.problems, *content.heard.problems))))
     ]
     if problems:
@@ -121,6 +135,12 @@ def _record_gaps(context: TaskContext, contents: Sequence[Content]) -> None:
             context.cautions["skipped_media"] = (
                 f"A language model is shown only {MOST_PICTURES} of its files."
             )
+
+
+def _names(post: PostRef) -> list[str]:
+    """What to call each of `all_media` in a note."""
+    own = [f"{item.type.capitalize()} {number}" for number, item in enumerate(post.media, 1)]
+    return own + [f"The picture of link {number}" for number, link in enumerate(post.links, 1) if link.image]
 
 
 def _any_read(content: Content) -> bool:

@@ -1,4 +1,4 @@
-"""Results by content hash, so that a picture or video that spreads is read once."""
+"""An engine's recent results by content hash, so that a file that spreads fast is looked up only once."""
 
 import asyncio
 from collections import OrderedDict
@@ -8,10 +8,15 @@ from classifiers.media.results import Content
 
 _MOST_BYTES = 64 * 1024 * 1024
 _OVERHEAD = 1024
+# This cache does not hear of deletions, so it keeps nothing for long.
+_SECONDS = 60
 
 
 class ContentCache:
-    def __init__(self, most_bytes: int = _MOST_BYTES) -> None:
+    """Holds at most `most_bytes`, and each result for at most `seconds`."""
+
+    def __init__(self, most_bytes: int = _MOST_BYTES, seconds: float = _SECONDS) -> None:
+        self._seconds = seconds
         self._room = most_bytes
         self._kept: OrderedDict[bytes, Content] = OrderedDict()
         self._reading: dict[bytes, asyncio.Future[Content]] = {}
@@ -34,11 +39,16 @@ class ContentCache:
             self._kept[digest] = content
             self._room -= _size(content)
             while self._room < 0:
-                self._room += _size(self._kept.popitem(last=False)[1])
+                self._forget(next(iter(self._kept)))
+            asyncio.get_running_loop().call_later(self._seconds, self._forget, digest)
         return content
+
+    def _forget(self, digest: bytes) -> None:
+        if content := self._kept.pop(digest, None):
+            self._room += _size(content)
 
 
 def _size(content: Content) -> int:
     seen, heard = content.seen, content.heard
-    parts = (seen.text, seen.hashes, *seen.pictures, heard.text, heard.translation or "")
+    parts = (seen.text, seen.hashes, *seen.links, *seen.pictures, heard.text, heard.translation or "")
     return _OVERHEAD + sum(map(len, parts))

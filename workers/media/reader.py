@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -11,11 +12,14 @@ from grox.errors import GroxError
 from grox.settings import Settings
 from workers.media.cache import ContentCache
 from workers.media.guard import AddressGuard
+from workers.media.sharing import SharedResults
 from workers.media.spool import Spool
-from workers.media.supervised import CannotStart, Supervised
+from workers.media.supervised import CannotStart, Supervised, Team
 
 # Bounds the downloads at once, and the files on disk.
 _MOST_FILES = 16
+# Unless the setting asks for more. Each holds its own copy of the models.
+_MOST_READERS = 4
 # The fetch process keeps its own deadline. This much later it counts as hung.
 _FETCH_GRACE_SECONDS = 30
 
@@ -23,7 +27,7 @@ _FETCH_GRACE_SECONDS = 30
 class MediaReader:
     """Use as `async with`. Starts no process and makes no folder until there is something to read."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, shared: SharedResults | None = None) -> None:
         # A wrong entry is reported at start-up, not with the first picture.
         AddressGuard(settings.media_allow)
 
@@ -32,11 +36,13 @@ class MediaReader:
             return Supervised(name, f"workers.media.services:{name}", settings, timeout=timeout, alone=alone)
 
         self._fetch = process("fetch", settings, alone=False)
-        self._media = process("media", settings)
+        readers = settings.media_readers or min(_usable_cores(), _MOST_READERS)
+        self._media = Team([process("media", settings) for _ in range(readers)])
         self._asr = process("asr", settings)
         # While the image model cannot be loaded, text, hashes and speech are still read.
         plain = settings.model_copy(update={"image_model": None})
-        self._plain_media = process("media", plain) if settings.image_model else self._media
+        self._plain_media = Team([process("media", plain)]) if settings.image_model else self._media
+        self._shared = shared
         self._cache = ContentCache()
         self._room = asyncio.Semaphore(_MOST_FILES)
         self._numbers = itertools.count()
@@ -46,7 +52,8 @@ class MediaReader:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await asyncio.gather(*(p.close() for p in {self._fetch, self._media, self._plain_media, self._asr}))
+        processes = {self._fetch, self._asr, *self._media.members, *self._plain_media.members}
+        await asyncio.gather(*(process.close() for process in processes))
         if self._spool:
             self._spool.close()
 
@@ -59,11 +66,16 @@ class MediaReader:
             path = self._spool.path / str(next(self._numbers))
             try:
                 digest = await self._fetch.call((url, path))
-                return await self._cache.get(digest, lambda: self._read(path))
+                return await self._cache.get(digest, lambda: self._find_or_read(digest, path))
             except GroxError as error:
                 return Content(Seen(problems=(str(error),), final=False))
             finally:
                 await asyncio.to_thread(path.unlink, missing_ok=True)
+
+    async def _find_or_read(self, digest: bytes, path: Path) -> Content:
+        if self._shared is None:
+            return await self._read(path)
+        return await self._shared.find(digest) or self._shared.offered(digest, await self._read(path))
 
     async def _read(self, path: Path) -> Content:
         try:
@@ -83,3 +95,7 @@ class MediaReader:
             if seen.frames:
                 seen = replace(seen, problems=(*seen.problems, str(error)), final=False)
         return seen
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -11,14 +11,17 @@ from classifiers.media.results import Heard, Seen
 from grox.settings import Settings
 from workers.processes.child_main import Handler
 
-# On a busy core this leaves media a quarter. Any nicer, and a stream of text would make recordings time out.
-NICENESS = 5
+# On a busy core this leaves a process a quarter. Any nicer, and text would make recordings time out.
+_NICENESS = 5
+# There is a picture reader for every core, so each takes only a tenth of a busy one.
+_PICTURE_NICENESS = 10
 # Models stop at this share of an item's time, so that what they have read is not lost with the process.
 _WORKING_SHARE = 0.8
 
 
 @asynccontextmanager
 async def fetch(settings: Settings) -> AsyncIterator[Handler]:
+    """Copies a URL's content into a file, and answers with its SHA-256."""
     _give_way()
     from workers.media.fetcher import Fetcher
 
@@ -29,11 +32,11 @@ async def fetch(settings: Settings) -> AsyncIterator[Handler]:
 @asynccontextmanager
 async def media(settings: Settings) -> AsyncIterator[Handler]:
     """Runs without the image model if `settings` name none."""
-    _give_way()
+    _give_way(_PICTURE_NICENESS)
     from classifiers.media.safety import SafetyModel
     from classifiers.media.sight import Sight
 
-    safety = SafetyModel(settings.image_model) if settings.image_model else None
+    safety = SafetyModel(settings.image_model, settings.image_classes) if settings.image_model else None
     sight = Sight(
         max_seconds=settings.media_max_seconds, pictures=bool(settings.llm_url and settings.llm_vision)
     )
@@ -46,6 +49,7 @@ async def media(settings: Settings) -> AsyncIterator[Handler]:
 
 @asynccontextmanager
 async def asr(settings: Settings) -> AsyncIterator[Handler]:
+    """Transcribes a file."""
     _give_way()
     from classifiers.media.speech import Hearing
 
@@ -61,8 +65,8 @@ def _until(settings: Settings) -> float:
     return time.monotonic() + _WORKING_SHARE * settings.media_timeout
 
 
-def _give_way() -> None:
-    os.nice(NICENESS)
+def _give_way(niceness: int = _NICENESS) -> None:
+    os.nice(niceness)
     os.environ["OPENCV_FOR_THREADS_NUM"] = "1"
     # Libraries' progress bars would make a lock between processes, which a killed one leaks with a warning.
     from tqdm import tqdm

@@ -1,4 +1,4 @@
-"""A process that is started when first needed, and again after it dies."""
+"""Processes that are started when first needed, and again after they die."""
 
 import asyncio
 import logging
@@ -18,7 +18,7 @@ _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 60, 900
 
 
 class CannotStart(GroxError):
-    pass
+    """A process could not be started, mostly because its model could not be loaded."""
 
 
 class Supervised:
@@ -54,6 +54,7 @@ class Supervised:
                 raise
 
     async def close(self) -> None:
+        """End the process for good."""
         self._failure, self._retry_at = "The engine is stopping.", float("inf")
         if self._child and self._child.alive:
             # It holds nothing worth waiting for.
@@ -77,3 +78,22 @@ class Supervised:
                 raise CannotStart(self._failure) from None
             self._pause = _FIRST_PAUSE_SECONDS
             return self._child
+
+
+class Team:
+    """Processes that do the same work. The next one is started only when all before it are busy."""
+
+    def __init__(self, members: list[Supervised]) -> None:
+        self.members = members
+        self._busy: set[Supervised] = set()
+        self._free = asyncio.Semaphore(len(members))
+
+    async def call(self, request: object) -> Any:
+        """As `Supervised.call`, on the first member that is free."""
+        async with self._free:
+            member = next(member for member in self.members if member not in self._busy)
+            self._busy.add(member)
+            try:
+                return await member.call(request)
+            finally:
+                self._busy.remove(member)

@@ -18,6 +18,7 @@ from tests.media_samples import (
     THREAT,
     colour_model,
     music,
+    qr_code,
     recording,
     scam_picture,
     scenery,
@@ -90,7 +91,9 @@ async def test_the_image_model_and_the_blocklist_decide(settings, tmp_path):
     scenery(1).save(tmp_path / "original.png")
     ImageOps.mirror(scenery(1)).resize((400, 300)).save(tmp_path / "copy.jpg", quality=40)
     video(tmp_path / "clip.mp4", [scenery(2), scenery(1), scenery(3)])
-    chosen = Settings(engines=1, media_dir=tmp_path, image_model=str(colour_model(tmp_path / "model")))
+    (policy := tmp_path / "policy.toml").write_text('[links]\nblocked = ["blocked.example"]\n')
+    model = str(colour_model(tmp_path / "model"))
+    chosen = Settings(engines=1, media_dir=tmp_path, image_model=model, policy=policy)
     async with Dispatcher(chosen) as dispatcher:
         assert (await judge(dispatcher, "lime.png"))["verdict"] == "safe"
         adult = await judge(dispatcher, "lime.png", "red.png", keep=False)
@@ -98,6 +101,11 @@ async def test_the_image_model_and_the_blocklist_decide(settings, tmp_path):
         assert adult["scores"]["adult"] == adult["scores"]["harm"] == 0.9647
         assert sources(await judge(dispatcher, "blue.png")) == {("violent_media", "image")}
         assert (await judge(dispatcher, "lime.png", "absent.png"))["verdict"] == "medium_risk"
+
+        for name, content in (("link", "https://blocked.example/a"), ("words", THREAT)):
+            qr_code(content).save(tmp_path / f"{name}.png")
+        assert sources(await judge(dispatcher, "link.png")) == {("spam", "link")}
+        assert ("violent_speech", "image_text") in sources(await judge(dispatcher, "words.png"))
 
         assert (await judge(dispatcher, "copy.jpg"))["verdict"] == "safe"
         await asyncio.to_thread(grox, "blocklist", "add", tmp_path / "original.png", "--category", "hate")

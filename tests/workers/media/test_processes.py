@@ -30,7 +30,7 @@ async def test_a_crash_or_a_hang_costs_one_item_and_a_copy_costs_nothing(tmp_pat
     for seed in range(5):
         scenery(seed, (64, 48)).save(tmp_path / f"{seed}.png")
     (tmp_path / "copy.png").write_bytes((tmp_path / "0.png").read_bytes())
-    async with MediaReader(Settings(media_dir=tmp_path, media_timeout=5)) as reader:
+    async with MediaReader(Settings(media_dir=tmp_path, media_timeout=5, media_readers=1)) as reader:
         first = await reader.read("0.png")
         assert first.seen.frames == 1
         assert psutil.Process(started("media")[0]).nice() > psutil.Process().nice()
@@ -42,7 +42,7 @@ async def test_a_crash_or_a_hang_costs_one_item_and_a_copy_costs_nothing(tmp_pat
 
         os.kill(started("media")[1], signal.SIGSTOP)
         waiting = asyncio.gather(reader.read("3.png"), reader.read("4.png"))
-        await until(reader._media._turn.locked, "an item is with the decoder")
+        await until(reader._media.members[0]._turn.locked, "an item is with the decoder")
         os.kill(started("media")[1], signal.SIGKILL)
         problems = sorted(result.seen.problems for result in await waiting)
         assert problems == [(), ("The media process ended with status -9.",)]

@@ -1,0 +1,175 @@
+"""Finds the lines of text in a picture: by a glance at all of it, and a close look where that saw a hint."""
+
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from classifiers.media.ocr_models import OcrModel, Pixels
+from classifiers.media.strokes import rows_of_strokes
+
+# The detector's cost grows with the area. At this scale it still notices 22-pixel letters in a megapixel.
+_GLANCE_SCALE = 0.4
+# A small picture has small letters, so it is shrunk less, or not at all.
+_GLANCE_PIXELS = 160_000
+_CLOSE_SCALE = 0.75
+# A line at least this thick at a glance is as clear as it gets. Closer, it may fall apart into letters.
+_CLEAR_THICKNESS = 7
+# Of the detector's output: a hint of text, a pixel of a line, and the mean that a whole line needs.
+_HINT, _IN_LINE, _SURE_LINE = 0.1, 0.3, 0.5
+# The detector marks only a line's core. Its margin is this times the core's area over its perimeter.
+_MARGIN_RATIO = 1.6
+# How far a close look reaches beyond a hint, and how near its edge a line may end without going on.
+_REACH, _NEAR_EDGE = 32, 24
+# The detector's sides are multiples of this.
+_STEP = 32
+# It overlooks a lone line in a very long picture, so that is looked at in overlapping tiles.
+_TILE, _OVERLAP = 1536, 128
+
+Chances = NDArray[np.float32]
+# Left, top, right and bottom.
+Window = tuple[int, int, int, int]
+
+
+class Line(NamedTuple):
+    """A box around a line. `angle` is that of its length, in degrees clockwise from the horizontal."""
+
+    x: float
+    y: float
+    length: float
+    height: float
+    angle: float
+
+    def corners(self) -> NDArray[np.float32]:
+        """Bottom left, top left, top right and bottom right, as the line is read."""
+        corners = cv2.boxPoints(((self.x, self.y), (self.length, self.height), self.angle))
+        return np.asarray(corners, dtype=np.float32)
+
+
+class TextFinder:
+    """A photograph without text mostly costs one glance."""
+
+    def __init__(self) -> None:
+        self._model = OcrModel("det")
+
+    def lines(self, pixels: Pixels) -> list[Line]:
+        """In no set order. Some are patterns that only look like text."""
+        height, width = pixels.shape[:2]
+        glance_scale = min(max(_GLANCE_SCALE, (_GLANCE_PIXELS / (height * width)) ** 0.5), 2)
+        glance = _scaled(pixels, glance_scale)
+        if glance_scale >= 1:
+            return [_boxed(core, glance_scale) for core in _cores(self._chances(glance))]
+        chances = self._chances(_sharpened(glance))
+        large = [_boxed(core, glance_scale) for core in _cores(chances) if core.height >= _CLEAR_THICKNESS]
+        hints = (chances >= _HINT).astype(np.uint8)
+        _erase(hints, large, glance_scale)
+        strokes = cv2.resize(rows_of_strokes(pixels), hints.shape[::-1])
+        _erase(strokes, [line for line in large if line.length > 3 * line.height], glance_scale)
+        if not (hints.any() or strokes.any()):
+            return large
+
+        close_scale = min(_CLOSE_SCALE * glance_scale / _GLANCE_SCALE, 1.25)
+        close = _scaled(pixels, close_scale)
+        chances = np.zeros(close.shape[:2], np.float32)
+        windows = _windows(cv2.resize(hints | strokes, close.shape[1::-1]), _REACH)
+        self._look(close, windows, chances)
+        # A glance may notice only a word of a faint line.
+        self._look(close, _continuations(chances, windows), chances)
+        small = [_boxed(core, close_scale) for core in _cores(chances)]
+        return large + [line for line in small if not any(_repeats(line, other) for other in large)]
+
+    def _look(self, pixels: Pixels, windows: list[Window], chances: Chances) -> None:
+        # Windows may overlap, and must never cost more than the whole picture.
+        if sum((right - left) * (bottom - top) for left, top, right, bottom in windows) > chances.size:
+            windows = [(0, 0, chances.shape[1], chances.shape[0])]
+        for left, top, right, bottom in windows:
+            known = chances[top:bottom, left:right]
+            np.maximum(known, self._chances(pixels[top:bottom, left:right]), out=known)
+
+    def _chances(self, pixels: Pixels) -> Chances:
+        height, width = pixels.shape[:2]
+        chances = np.zeros((height, width), np.float32)
+        for top in range(0, max(height - _OVERLAP, 1), _TILE - _OVERLAP):
+            for left in range(0, max(width - _OVERLAP, 1), _TILE - _OVERLAP):
+                tile = pixels[top : top + _TILE, left : left + _TILE]
+                # Text that touches the edge is missed without a margin.
+                down, across = (-(side + 8) % _STEP + 8 for side in tile.shape[:2])
+                margins = (down // 2, down - down // 2), (across // 2, across - across // 2), (0, 0)
+                found = self._model.run(np.pad(tile, margins, mode="edge"))[0, down // 2 :, across // 2 :]
+                known = chances[top : top + _TILE, left : left + _TILE]
+                np.maximum(known, found[: tile.shape[0], : tile.shape[1]], out=known)
+        return chances
+
+
+def _scaled(pixels: Pixels, scale: float) -> Pixels:
+    size = [max(round(side * scale), 1) for side in pixels.shape[1::-1]]
+    how = cv2.INTER_AREA if scale < 0.5 else cv2.INTER_LINEAR if scale < 1 else cv2.INTER_CUBIC
+    return np.asarray(cv2.resize(pixels, size, interpolation=how), dtype=np.uint8)
+
+
+def _sharpened(pixels: Pixels) -> Pixels:
+    """Shrinking makes thin letters faint, and this brings them out again."""
+    return np.asarray(cv2.addWeighted(pixels, 2, cv2.GaussianBlur(pixels, (0, 0), 2), -1, 0), dtype=np.uint8)
+
+
+def _cores(chances: Chances) -> list[Line]:
+    marked = (chances > _IN_LINE).astype(np.uint8)
+    cores = []
+    for outline in cv2.findContours(marked, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        (x, y), (length, height), angle = cv2.minAreaRect(outline)
+        left, top, across, down = cv2.boundingRect(outline)
+        box = np.s_[top : top + down, left : left + across]
+        if min(length, height) < 2 or chances[box][marked[box] > 0].mean() < _SURE_LINE:
+            continue
+        while abs(angle) > 45:
+            length, height, angle = height, length, angle - (90 if angle > 0 else -90)
+        if height > 1.5 * length:
+            length, height, angle = height, length, angle + 90
+        # An outline runs through the middle of its pixels.
+        cores.append(Line(x + 0.5, y + 0.5, length + 1, height + 1, angle))
+    return cores
+
+
+def _boxed(core: Line, scale: float) -> Line:
+    """The whole line, in the picture's own pixels."""
+    margins = _MARGIN_RATIO * core.length * core.height / (core.length + core.height)
+    sizes = core.x, core.y, core.length + margins, core.height + margins
+    x, y, length, height = (size / scale for size in sizes)
+    return Line(x, y, length, height, core.angle)
+
+
+def _erase(hints: NDArray[Any], lines: list[Line], scale: float) -> None:
+    for line in lines:
+        cv2.fillConvexPoly(hints, np.rint(line.corners() * scale).astype(np.int32), (0,))
+
+
+def _repeats(small: Line, large: Line) -> bool:
+    """True if `small` is a part of the same line. Much smaller letters before a large shape are not."""
+    inside = cv2.pointPolygonTest(large.corners(), (small.x, small.y), False) >= 0
+    return inside and small.height > large.height / 2 and small.length < 1.1 * large.length
+
+
+def _windows(hints: NDArray[Any], reach: int) -> list[Window]:
+    near = cv2.dilate(np.asarray(hints, dtype=np.uint8), np.ones((reach, 2 * reach), np.uint8))
+    outlines = cv2.findContours(near, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    return [(x, y, x + across, y + down) for x, y, across, down in map(cv2.boundingRect, outlines)]
+
+
+def _continuations(chances: Chances, windows: list[Window]) -> list[Window]:
+    """Strips across the whole picture, for the lines that run out of their windows."""
+    height, width = chances.shape
+    strips = np.zeros(chances.shape, np.uint8)
+    for left, top, right, bottom in windows:
+        marked = chances[top:bottom, left:right] > _SURE_LINE
+        rows, columns = marked.any(axis=1).nonzero()[0], marked.any(axis=0).nonzero()[0]
+        if not len(rows):
+            continue
+        rows, columns = rows + top, columns + left
+        runs_left = left > 0 and columns[0] < left + _NEAR_EDGE
+        runs_right = right < width and columns[-1] >= right - _NEAR_EDGE
+        if runs_left or runs_right:
+            strips[rows[0] : rows[-1] + 1] = 1
+        elif (top > 0 and rows[0] <= top + 1) or (bottom < height and rows[-1] >= bottom - 2):
+            strips[:, columns[0] : columns[-1] + 1] = 1
+    return _windows(strips, 2 * _REACH) if strips.any() else []
