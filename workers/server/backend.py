@@ -10,6 +10,7 @@ from grox.annotation import Annotation
 from grox.hydrator import Hydrator
 from grox.post import Post, Record
 from grox.settings import Settings
+from stores.content.entries import Refused
 from stores.store import Store
 from tasks.policy import Policy, load_policy
 from workers.engine.dispatcher import Dispatcher
@@ -55,6 +56,13 @@ class Backend:
             return await (storing if only_deletes else while_connected(storing))
         finally:
             self.hydrator.forget([*(record.id for record in records), *(inner.id for inner in enclosed)])
+
+    async def refuse(self, versions: Sequence[Refused]) -> None:
+        """Mark posts as not judged, because these versions of them could not be read."""
+        if versions:
+            now = time.time()
+            await self.store.refuse([version._replace(arrived=now) for version in versions])
+            self.hydrator.forget([version.id for version in versions])
 
     async def annotation(self, post_id: str) -> Annotation:
         [annotation] = await self.store.annotations.get([post_id])

@@ -9,8 +9,9 @@ from fastapi import Response
 
 from grox.annotation import Annotation
 from grox.errors import InputError
+from grox.events import Event
 from grox.post import Deletion, Record
-from grox.readers import Skipped, parse_record
+from grox.readers import RefusedRecord, Skipped, parse_record
 from grox.topics import Topic
 from grox.wire import (
     MAX_POSTS,
@@ -22,6 +23,7 @@ from grox.wire import (
     Replies,
     TopicList,
 )
+from stores.content.entries import Refused
 from workers.server.refusals import Refusal
 from workers.server.routing import BackendDependency, Limit, Offset, PostId, new_router, ready_json
 
@@ -29,6 +31,8 @@ router = new_router("posts")
 
 # One item may be a page or a thread of many posts.
 _MOST_RECORDS = 5 * MAX_POSTS
+# The real cause may quote the post, so it goes to the caller and not into the store.
+_UNREAD = "its latest version could not be read."
 
 
 @dataclass
@@ -36,6 +40,9 @@ class _Parsed:
     records: list[Record] = field(default_factory=list)
     skipped: list[dict[str, object]] = field(default_factory=list)
     refused: list[dict[str, object]] = field(default_factory=list)
+    # By id: the posts whose last version in the request could not be read.
+    unread: dict[str, Refused] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
 
 
 @router.post(
@@ -47,7 +54,13 @@ async def judge_posts(body: PostsRequest, backend: BackendDependency) -> Respons
     """Judge and store posts, and apply deletions. The annotations are in input order."""
     # Off the event loop, since a platform's HTML can be slow to read.
     parsed = await asyncio.to_thread(_parse, body.posts)
+    # First, so that an old verdict does not stand while the others are judged, or if they are turned away.
+    await backend.refuse(list(parsed.unread.values()))
     outcomes = await backend.keep(parsed.records) if parsed.records else []
+    # And again where the request itself held the version before.
+    await backend.refuse([parsed.unread[r.id] for r in parsed.records if r.id in parsed.unread])
+    if backend.feed and parsed.events:
+        await backend.feed.store.record(parsed.events)
     answer = {"annotations": [orjson.Fragment(o.annotation) for o in outcomes], "skipped": parsed.skipped}
     if not parsed.refused:
         return ready_json(answer)
@@ -66,12 +79,16 @@ def _parse(items: list[Any]) -> _Parsed:
             found = parse_record(item)
         except InputError as error:
             parsed.refused.append({"position": position, "cause": str(error).rstrip(".")})
+            if isinstance(error, RefusedRecord) and error.id:
+                parsed.unread[error.id] = Refused(error.id, _UNREAD, edited_at=error.edited_at)
             continue
         for record in found:
             if isinstance(record, Skipped):
                 parsed.skipped.append({"position": position, "kind": record.kind})
+                parsed.events += filter(None, [record.event])
             else:
                 parsed.records.append(record)
+                parsed.unread.pop(record.id, None)
         if len(parsed.records) > _MOST_RECORDS:
             raise Refusal(422, f"The items hold more than {_MOST_RECORDS:,} posts; none was stored.")
     return parsed
