@@ -1,6 +1,6 @@
 """Media's speed and accuracy, and what it costs the text beside it.
 
-python -m benchmarks.media [speech] [images] [beside] [--clips FOLDER] [--pictures FOLDER] [--posts FILE]
+python -m benchmarks.media [speech] [pictures] [backlog] [--clips FOLDER] [--posts FILE] ...
 
 The folder of clips has a `transcripts.tsv` with the columns file, text and lang. Settings come from GROX_*.
 """
@@ -8,30 +8,29 @@ The folder of clips has a `transcripts.tsv` with the columns file, text and lang
 import argparse
 import asyncio
 import csv
-import io
-import itertools
-import os
 import re
+import subprocess
 import tempfile
 import time
 import unicodedata
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
+import orjson
 import psutil
-from PIL import Image, ImageDraw, ImageFont
 
 from benchmarks import texts
+from benchmarks.backlog import ENTRANCES, time_text
+from benchmarks.pictures import Picture, lines_read, mixed
+from benchmarks.timeline import children_cpu
 from classifiers.media.sound import RATE, decode_sound
-from grox.post import Media, Post
 from grox.settings import Settings
-from stores.embedded.server import embedded_server
-from tests.processes import engines
-from workers.engine.dispatcher import Dispatcher
+from tests.processes import GROX, environment
 from workers.media.reader import MediaReader
 
-_PARTS = ("speech", "images", "beside")
+_PARTS = ("speech", "pictures", "backlog")
 
 
 def words(text: str) -> list[str]:
@@ -48,26 +47,12 @@ def word_errors(said: Sequence[str], heard: Sequence[str]) -> int:
     return row[-1]
 
 
-def _cpu(processes: Sequence[psutil.Process]) -> float:
-    return float(sum(sum(process.cpu_times()[:2]) for process in processes))
-
-
 def _children_cpu() -> float:
-    return _cpu(psutil.Process().children())
+    return float(sum(sum(process.cpu_times()[:2]) for process in psutil.Process().children()))
 
 
 def _inline(data: bytes) -> str:
     return f"data:;base64,{b64encode(data).decode()}"
-
-
-def _drawn() -> Iterator[bytes]:
-    """Different 1280 × 720 JPEGs, each with three lines of text."""
-    for number in itertools.count():
-        image = Image.effect_noise((32, 18), 20).convert("RGB").resize((1280, 720), Image.Resampling.BICUBIC)
-        caption = f"Street market number {number}\nOpen every Saturday morning\nBring your own bags"
-        ImageDraw.Draw(image).multiline_text((80, 200), caption, "white", ImageFont.load_default(64))
-        image.save(file := io.BytesIO(), "JPEG")
-        yield file.getvalue()
 
 
 def _clips(folder: Path) -> list[dict[str, str]]:
@@ -98,64 +83,62 @@ async def speech(folder: Path) -> None:
             )
 
 
-async def images(folder: Path | None) -> None:
-    drawn = map(_inline, _drawn())
-    urls = [path.name for path in folder.iterdir()] if folder else list(itertools.islice(drawn, 20))
-    async with MediaReader(Settings(media_dir=folder)) as reader:
-        await reader.read(next(drawn))
-        started, cpu = time.perf_counter(), _children_cpu()
-        contents = await asyncio.gather(*map(reader.read, urls))
-        seconds, cpu = time.perf_counter() - started, _children_cpu() - cpu
+def pictures(chosen: Sequence[Picture]) -> None:
+    """`grox run` with its start-up, against stock RapidOCR on one thread without its own."""
+    figures = {"Stock RapidOCR": _stock(chosen), "grox run": _grox_run(chosen)}
+    for name, (seconds, cpu, found) in figures.items():
+        shares = []
+        for kind in ("caption", "screenshot"):
+            pairs = [(one.lines, text) for one, text in zip(chosen, found, strict=True) if one.kind == kind]
+            read, drawn = sum(lines_read(*pair) for pair in pairs), sum(len(lines) for lines, _ in pairs)
+            shares.append(f"{read} of {drawn} {kind} lines")
+        rate = f"{len(chosen) / seconds:.2f} pictures a second, {cpu / len(chosen):.3f} s of CPU each"
+        print(f"{name}: {rate}; read {' and '.join(shares)}.")
+    (stock_seconds, stock_cpu, _), (seconds, cpu, _) = figures.values()
     print(
-        f"Images: {len(urls)}, {sum(bool(content.seen.problems) for content in contents)} not fully read. "
-        f"{len(urls) / seconds:.2f} a second, {len(urls) / cpu:.2f} a CPU second."
+        f"{len(chosen)} pictures: {stock_seconds / seconds:.1f}× the rate, {cpu / stock_cpu:.2f} of the CPU."
     )
 
 
-async def beside(settings: Settings, chosen: list[str], clips: Path | None) -> None:
-    """The same mix of text with idle media processes, and with every one of them busy."""
-    numbers = itertools.count()
-    streams = [itertools.cycle(list(itertools.islice(_drawn(), 4)))]
-    if clips:
-        streams.append(itertools.cycle([(clips / clip["file"]).read_bytes() for clip in _clips(clips)]))
+def _stock(chosen: Sequence[Picture]) -> tuple[float, float, list[str]]:
+    from rapidocr import RapidOCR
 
-    async def one_file(stream: Iterator[bytes]) -> None:
-        number = next(numbers)
-        # Trailing bytes keep the cache from answering.
-        url = _inline(next(stream) + b"%d" % number)
-        await dispatcher.process([Post(id=f"m{number}", media=(Media(type="video", url=url),))])
+    threads = {f"EngineConfig.onnxruntime.{kind}_op_num_threads": 1 for kind in ("intra", "inter")}
+    engine = RapidOCR(params={"Global.log_level": "critical", **threads})
+    engine(chosen[0].jpeg)
+    started, cpu = time.perf_counter(), time.process_time()
+    found = ["\n".join(getattr(engine(picture.jpeg), "txts", None) or ()) for picture in chosen]
+    return time.perf_counter() - started, time.process_time() - cpu, found
 
-    async def load(stream: Iterator[bytes]) -> None:
-        while True:
-            await one_file(stream)
 
-    async def rate(part: list[str]) -> tuple[float, float, float]:
-        """Posts a second, and the cores that text and media took meanwhile."""
-        posts = [Post(id=str(next(numbers)), text=text) for text in part]
-        everything = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        media = [child for engine in engines(os.getpid()) for child in engine.children()]
-        started, all_cpu, media_cpu = time.perf_counter(), _cpu(everything), _cpu(media)
-        async with asyncio.TaskGroup() as group:
-            for start in range(0, len(posts), settings.batch_size):
-                await dispatcher.room()
-                group.create_task(dispatcher.process(posts[start : start + settings.batch_size]))
-                await asyncio.sleep(0)
-        seconds, media_cpu = time.perf_counter() - started, _cpu(media) - media_cpu
-        return len(posts) / seconds, (_cpu(everything) - all_cpu - media_cpu) / seconds, media_cpu / seconds
+def _grox_run(chosen: Sequence[Picture]) -> tuple[float, float, list[str]]:
+    with tempfile.TemporaryDirectory(prefix="grox-bench-") as name:
+        folder, posts = Path(name), []
+        for number, picture in enumerate(chosen):
+            (folder / f"{number}.jpg").write_bytes(picture.jpeg)
+            posts.append({"id": number, "media": [{"type": "image", "url": f"{number}.jpg"}]})
+        (folder / "posts.jsonl").write_bytes(b"\n".join(map(orjson.dumps, posts)))
+        command, env = (
+            [*GROX, "run", f"{name}/posts.jsonl", "--json"],
+            environment(data_dir=name, redis_url=""),
+        )
+        started, cpu = time.perf_counter(), children_cpu()
+        printed = subprocess.run(command, env=env, capture_output=True, check=True).stdout
+        seconds, cpu = time.perf_counter() - started, children_cpu() - cpu
+    return seconds, cpu, [orjson.loads(line)["image_text"] or "" for line in printed.splitlines()]
 
-    async with Dispatcher(settings) as dispatcher:
-        await asyncio.gather(*map(one_file, streams))
-        await rate(chosen[0::3])
-        alone, cores_alone, _ = await rate(chosen[1::3])
-        loads = [asyncio.create_task(load(stream)) for stream in streams * 2]
-        await asyncio.sleep(1)
-        shared, cores_shared, media_cores = await rate(chosen[2::3])
-        for task in loads:
-            task.cancel()
-    print(f"Text alone: {alone:,.0f} posts a second, on {cores_alone:.2f} cores.")
-    print(f"Text beside media: {shared:,.0f} posts a second, on {cores_shared:.2f} cores.")
-    share = media_cores / (media_cores + cores_shared)
-    print(f"Text fell by {1 - shared / alone:.0%}. Media took {share:.0%} of the CPU that was used.")
+
+def backlog(posts: Sequence[str], chosen: Sequence[Picture], size: int, entrances: Sequence[str]) -> None:
+    """The same text alone, and sent after `size` posts with a picture each."""
+    jpegs = [picture.jpeg for picture in chosen]
+    for entrance in entrances:
+        alone, behind = (time_text(entrance, posts, jpegs, waiting) for waiting in (0, size))
+        print(
+            f"Text through {entrance}: {alone.rate:,.0f} posts a second alone, and {behind.rate:,.0f} behind "
+            f"{size:,} pictures ({behind.rate / alone.rate:.0%}). With start-up and the picture "
+            f"posts' own text, {alone.seconds:.1f} s and {behind.seconds:.1f} s, by when "
+            f"{behind.pictures_fetched} pictures were fetched."
+        )
 
 
 def main() -> None:
@@ -164,28 +147,27 @@ def main() -> None:
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(_PARTS)}; default: all")
     parser.add_argument("--clips", type=Path, help="recordings with their transcripts")
-    parser.add_argument("--pictures", type=Path, help="a folder of pictures; default: drawn ones")
+    parser.add_argument("--photographs", type=Path, help="a folder of them; default: scikit-learn's two")
+    parser.add_argument("--pictures", type=int, default=200, help="pictures to read")
     parser.add_argument("--posts", type=Path, help="a file of posts; default: made-up ones")
-    parser.add_argument("--count", type=int, default=15_000, help="text posts; a third of them warm up")
+    parser.add_argument("--count", type=int, default=20_000, help="text posts")
+    parser.add_argument("--backlog", type=int, default=10_000, help="pictures ahead of the text")
+    parser.add_argument("--through", nargs="+", choices=ENTRANCES, default=list(ENTRANCES))
     args = parser.parse_args()
     if set(args.parts) - set(_PARTS) or ("speech" in args.parts and not args.clips):
         parser.error(f"the parts are {', '.join(_PARTS)}, and speech needs --clips")
     parts = args.parts or _PARTS
     if "speech" in parts and args.clips:
         asyncio.run(speech(args.clips))
-    if "images" in parts:
-        asyncio.run(images(args.pictures))
-    if "beside" in parts:
-        made_up = not args.posts
-        chosen = (
-            texts.made_up(args.count, harmful_share=0.1)
-            if made_up
-            else texts.from_file(args.posts, args.count)
+    if "pictures" in parts:
+        pictures(list(islice(mixed(args.photographs), args.pictures)))
+    if "backlog" in parts:
+        posts = (
+            texts.from_file(args.posts, args.count)
+            if args.posts
+            else texts.made_up(args.count, harmful_share=0)
         )
-        with tempfile.TemporaryDirectory() as folder:
-            settings = Settings(data_dir=Path(folder), redis_url=None)
-            with embedded_server(settings):
-                asyncio.run(beside(settings, chosen, args.clips))
+        backlog(posts, list(islice(mixed(args.photographs), 10)), args.backlog, args.through)
 
 
 if __name__ == "__main__":
