@@ -16,9 +16,19 @@ from workers.media.guard import AddressGuard
 
 _SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]{0,30}):")
 _FILE_URL = re.compile(r"file:(//(localhost)?(?=/))?", re.IGNORECASE)
+# The readers give a part of a post that cannot be had an address with one of these schemes.
+_WITHHELD = {
+    "not-exported": "The export does not include it.",
+    "x-media": "X sent it without an address.",
+    "upload": "Discourse's raw text does not give its address.",
+    "too-many-attachments": "The post has more files than Grox reads.",
+    "cut-short": "It is the rest of a retweet that X cut short.",
+}
 
 
 class Fetcher:
+    """`resolve` stands in for DNS."""
+
     def __init__(self, settings: Settings, *, resolve: Resolver | None = None) -> None:
         self._max_bytes = settings.media_max_bytes
         self._folder = settings.media_dir.expanduser().resolve() if settings.media_dir else None
@@ -44,6 +54,8 @@ class Fetcher:
             elif scheme in (None, "file"):
                 name = unquote(_FILE_URL.sub("", url, count=1)) if scheme else url
                 await asyncio.to_thread(self._copy, name, write)
+            elif scheme in _WITHHELD:
+                raise InputError(_WITHHELD[scheme])
             else:
                 raise InputError(f"Its address starts with {scheme}:, not http:, https: or data:.")
             if not file.tell():
