@@ -38,7 +38,8 @@ class _Script:
 @cache
 def _script(name: str) -> _Script:
     folder = files("stores") / "lua"
-    source = (folder / "common.lua").read_text("utf-8") + (folder / f"{name}.lua").read_text("utf-8")
+    # A name such as "a+b" joins the files a.lua and b.lua, so that a long script can be kept in parts.
+    source = "".join((folder / f"{part}.lua").read_text("utf-8") for part in ("common", *name.split("+")))
     return _Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
 
 
