@@ -179,7 +179,7 @@ class Intake:
         await asyncio.gather(self._outbox.publish(letters), *[mark()] if refused else ())
 
     async def _refuse(self, refused: list[Refused]) -> list[Message]:
-        await self._store.posts.refuse(refused)
+        await self._store.refuse(refused)
         # Only a post that Grox has seen before has an annotation to correct.
         stored = await self._store.annotations.get(list({version.id: None for version in refused}))
         return [
