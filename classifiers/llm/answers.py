@@ -46,10 +46,12 @@ class Opinion(_Strict):
     breaches: list[Breach]
 
     @model_validator(mode="after")
-    def _clears_only_on_purpose(self) -> Self:
+    def _means_what_it_says(self) -> Self:
         convincing = any(breach.confidence >= CONVINCED for breach in self.breaches)
-        if not convincing and (self.breaks_rules or not any(map(str.isalpha, self.reason))):
-            raise ValueError("An answer that finds nothing must say so, and why")
+        if "breaks_rules" in self.model_fields_set and self.breaks_rules != convincing:
+            raise ValueError("The answer contradicts itself")
+        if not convincing and not any(map(str.isalpha, self.reason)):
+            raise ValueError("An answer that finds nothing must say why")
         return self
 
 

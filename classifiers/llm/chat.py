@@ -173,7 +173,7 @@ class Chat:
             )
         if ended == "content_filter":
             raise self._no_answer(ended, "The language model's content filter withheld its answer.")
-        raise self._no_answer("schema", "The language model's answer is empty, or does not fit the schema.")
+        raise self._no_answer("schema", "The language model's answer is empty, contradictory or malformed.")
 
     def _no_answer(self, kind: str, cause: str) -> NoAnswer:
         """Each `kind` is logged once a minute at most, with the number of times since its last line."""

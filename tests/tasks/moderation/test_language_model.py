@@ -104,6 +104,7 @@ async def test_the_post_is_data_beside_its_thread_its_pictures_and_the_users_pol
         completion({"breaches": [{**BREACH, "confidence": 7}], "reason": ""}),
         completion({"breaches": [], "reason": ""}),
         completion({"breaches": [], "reason": "An insult.", "breaks_rules": True}),
+        completion({"breaches": [BREACH], "reason": "Fine.", "breaks_rules": False}),
         completion('{"reason": "It go', finish_reason="length"),
         completion({"breaches": [], "reason": "Withheld."}, finish_reason="content_filter"),
         lambda: time.sleep(1) or CLEARED,
