@@ -6,7 +6,7 @@ import { postDetail } from "./detail.js";
 import { fill, h, heading, toast } from "./dom.js";
 import { knownName, ownName } from "./moderator.js";
 import {
-  CATEGORIES, DECISIONS, authorKey, authorLink, emptyState, plural, postRow, problem, refill, reviewLink, uncoverSwitch,
+  CATEGORIES, DECISIONS, authorKey, authorLink, emptyState, isCovered, plural, postRow, problem, refill, reviewLink, uncoverSwitch,
 } from "./parts.js";
 
 const QUEUES = { all: "All", reported: "Reported", ...CATEGORIES, doubtful: "In doubt", decided: "Decided" };
@@ -17,6 +17,7 @@ const CHOICES = {
   ban: ["Remove and ban", "B", "plain", "Also hide all of its author's posts, stored and future"],
 };
 const PAGE = 50;
+const DWELL_MS = 700;
 const idOf = (card) => card.annotation.id;
 // What this moderator did since the page was loaded, last on top. It outlasts a change of view.
 const undoable = [];
@@ -27,6 +28,7 @@ export function review(query, signal) {
   // `current` is the post on the screen, and null while the selected one loads: nothing unseen can be decided.
   // `seen` is its card as it was opened, so that a decision after someone else's is refused once.
   let [selected, current, seen, copies, explanation, shown, conflict] = [query.get("id"), null, null, [], null, {}, null];
+  let [dwelling, explaining] = [null, null];
   const ticked = new Map();
 
   const [notice, filters, list, sheet, scope] = [h(""), h(".chips"), h(".list"), h(".sheet"), h("span.muted")];
@@ -99,6 +101,14 @@ export function review(query, signal) {
   function reveal(what) {
     shown[what] = !shown[what];
     drawDetail();
+    explainSoon();
+  }
+
+  /** Marking words takes the model a while, so it is asked only of a post whose text someone stays on. */
+  function explainSoon() {
+    clearTimeout(dwelling);
+    const wanted = () => current && !explanation && !signal.aborted && (shown.text || !isCovered(current.card));
+    dwelling = setTimeout(() => wanted() && (explaining ? explainSoon() : (explaining = explain(selected).finally(() => (explaining = null)))), DWELL_MS);
   }
 
   const explain = newestOnly(async (id) => [id, await api(path("console/explanations", id))], ([id, found]) => {
@@ -114,8 +124,7 @@ export function review(query, signal) {
     return id === null ? [null, []] : Promise.all([api(path("console/posts", id)), campaign ? campaignCards(campaign) : copies]);
   }, ([detail, members]) => {
     if (detail?.card.annotation.revision !== current?.card.annotation.revision) explanation = null;
-    // Posts that are only passed over on the way down the list are not worth the model's time.
-    if (detail && !seen) setTimeout(() => selected === idOf(detail.card) && explain(selected), 200);
+    if (!seen) explainSoon();
     [current, copies] = [detail, members];
     seen ??= detail?.card;
     drawDetail();
@@ -164,16 +173,16 @@ export function review(query, signal) {
     const [done, order] = [{ posts: [], bans: [] }, ids()];
     const refused = await decide(chosen, { choice, category: category.value, by, reason }, done)
       .finally(() => done.posts.length && undoable.push(done));
-    const others = refused.length > 0 && done.posts.length > 0 && `${plural(refused.length, "post")} had changed, and stayed as it was.`;
+    const others = refused.length > 0 && done.posts.length > 0 && `Left out, for having changed meanwhile: ${plural(refused.length, "post")}.`;
     if (done.posts.length) toast([summary(choice, done), others].filter(Boolean).join(" "), h("button", { type: "button", onclick: undoLast }, "Undo"));
     ticked.clear();
-    // A search is not repeated by itself, and its rows stay, so the row after this one is next there too.
-    const at = order.indexOf(selected);
-    await refresh();
-    if (refused.length) return select(refused[0].id, refused[0]);
     const decided = new Set(done.posts.map(({ id }) => id));
-    const next = [...order.slice(at), ...order.slice(0, at).reverse(), ...ids()].find((id) => ids().includes(id) && !decided.has(id));
-    await select(at < 0 || queue === "decided" ? selected : (next ?? ids()[0]));
+    const at = order.indexOf(selected);
+    const next = [...order.slice(at), ...order.slice(0, at).reverse()].find((id) => ids().includes(id) && !decided.has(id));
+    if (!words && queue !== "decided") cards = cards.filter((card) => !decided.has(idOf(card)));
+    // The next post opens first, so the moderator does not wait for the whole list.
+    await (refused.length ? select(refused[0].id, refused[0]) : select(at < 0 || queue === "decided" ? selected : next));
+    refresh();
   });
 
   async function restore(done) {
@@ -237,7 +246,7 @@ export function review(query, signal) {
   if (words) refresh();
   poll(() => !busy && Promise.all([!words && refresh(), current && load(selected)]), 2000, signal);
   return h(".review",
-    heading("Review", null, uncoverSwitch(() => [drawList(), drawDetail()]), find,
+    heading("Review", null, uncoverSwitch(() => [drawList(), drawDetail(), explainSoon()]), find,
       h("a.button.wide", { href: "v1/overrides.jsonl", download: "overrides.jsonl", title: "Training data for grox train" }, "Export decisions")),
     notice, filters, board,
     h("p.keys", hint(["J", "K"], "next, previous"), hint(["Space"], "select"), hint(["R", "V"], "show text, media"), hint(["1–7"], "category"),
