@@ -1,9 +1,10 @@
-"""`grox eval FILE`: measure the models on labelled posts."""
+"""`grox eval FILE|FOLDER`: measure the models on labelled posts, or on a folder of labelled pictures."""
 
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 
 from classifiers.adaptation.evaluation import Measure, evaluate
 from classifiers.adaptation.labelled import Examples, examples, parse_renames
@@ -16,11 +17,17 @@ from tasks.policy import load_policy
 from workers.cli.commands.input_options import add_input_arguments, reader_options, source_of
 from workers.cli.terminal import printable, say
 
-SETTINGS = ("policy", "model_dir", "model_every_post")
+SETTINGS = ("policy", "model_dir", "model_every_post", "image_model", "image_classes", "llm_url", "llm_model")
 MOST_POSTS = 200_000
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    add_labelled_arguments(parser)
+    parser.add_argument("--no-llm", action="store_true", help="leave out the language model, if one is set")
+
+
+def add_labelled_arguments(parser: ArgumentParser) -> None:
+    """Those that `grox train` has too."""
     add_input_arguments(parser)
     parser.add_argument(
         "--label",
@@ -33,17 +40,30 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, settings: Settings) -> int:
+    # Pictures and the language model are imported where they are used, since each brings heavy libraries.
+    if Path(args.file).is_dir():
+        from workers.cli.commands import evaluate_pictures
+
+        return evaluate_pictures.run(args, settings, print_table)
     thresholds = load_policy(settings.policy).thresholds
     models = TextModels(settings.model_dir, every_post=settings.model_every_post)
     labelled, refused = read_examples(args)
     measures = evaluate(models, labelled, thresholds)
+    tier = None
+    if settings.llm_url and not args.no_llm:
+        from workers.cli.llm_evaluation import evaluate_language_model, print_language_model_report
+
+        tier = evaluate_language_model(settings, models, labelled)
     if args.json:
-        print(json.dumps({"model_version": models.version, "scores": list(map(asdict, measures))}, indent=2))
+        figures = {"model_version": models.version, "scores": list(map(asdict, measures))}
+        print(json.dumps(figures | ({"language_model": asdict(tier)} if tier else {}), indent=2))
     else:
         print_table([(measure.score, measure) for measure in measures])
+        if tier:
+            print_language_model_report(tier)
         _print_mistakes(measures)
         _print_suggestions(measures)
-    return int(refused > 0)
+    return int(refused > 0 or bool(tier and tier.failed))
 
 
 def read_examples(args: Namespace) -> tuple[Examples, int]:

@@ -14,11 +14,11 @@ from tasks.policy import load_policy
 from workers.cli.commands import evaluate as evaluate_command
 from workers.cli.terminal import say
 
-SETTINGS = evaluate_command.SETTINGS
+SETTINGS = ("policy", "model_dir", "model_every_post")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    evaluate_command.add_arguments(parser)
+    evaluate_command.add_labelled_arguments(parser)
     parser.add_argument(
         "--out", type=Path, default=Path("grox-model"), metavar="FOLDER", help="default: grox-model"
     )
