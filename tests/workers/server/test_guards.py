@@ -7,12 +7,13 @@ from contextlib import ExitStack
 import httpx
 import psutil
 import pytest
+import redis
 
 import grox
 from grox.settings import Settings
 from grox.wire import MAX_BODY_BYTES
 from stores.embedded.server import embedded_server
-from tests.serving import KIND, SERVE, environment, eventually, serving
+from tests.serving import KIND, SERVE, THREAT, environment, eventually, serving
 from workers.server.keys import SESSION_SECONDS, Keys
 
 KEY, READ_KEY = "full-key-5b1c", "read-key-9e7d"
@@ -22,7 +23,7 @@ POST = {"posts": [{"id": "1", "text": KIND}]}
 @pytest.fixture(scope="module")
 def keyed(tmp_path_factory):
     with serving(
-        tmp_path_factory.mktemp("keyed"), api_key=KEY, read_key=READ_KEY, log_level="debug"
+        tmp_path_factory.mktemp("keyed"), api_key=KEY, read_key=READ_KEY, log_level="debug", feed=True
     ) as server:
         yield server
 
@@ -66,12 +67,40 @@ def test_the_key_is_taken_where_clients_put_it_and_is_never_logged(keyed, strang
     assert KEY not in keyed.log.read_text()
 
 
+def stored(server):
+    """Every key of the server's store, with its value."""
+    with redis.Redis.from_url(Settings(data_dir=server.data_dir).store_url) as store:
+        return {key: store.dump(key) for key in store.scan_iter()}
+
+
 def test_the_read_key_changes_nothing(keyed, stranger):
+    keyed.send({"id": "1", "text": THREAT, "author": {"id": "1"}})
+    keyed.http.put("/v1/overrides/1", json={"verdict": "safe", "by": "ann", "reason": "A quote"})
+    feed, thresholds = {"viewer": {"id": "1"}, "record": False}, {"thresholds": {"spam": 0.1}}
+    comment = {"comment": {"text": THREAT}, "requestedAttributes": {"TOXICITY": {}}}
+    reading = {
+        "/v1/hydrate": {"candidates": [{"id": "1"}, {"id": "unknown"}]},
+        "/v1/blend": {"posts": [{"id": "1"}], "ads": [{"id": "a", "blocked_keywords": ["storm"]}]},
+        "/v1/feed": feed,
+        "/v1/moderations": {"input": THREAT},
+        "/v1/policy/preview": thresholds,
+        "/v1alpha1/comments:analyze": comment,
+        "/console/try": {"text": THREAT},
+        "/console/thresholds": thresholds,
+        "/console/for-you": feed | {"record": True},
+    }
+    # The first preview marks the index of posts as complete, whoever asks for it.
+    keyed.http.post("/v1/policy/preview", json=thresholds)
+    before = stored(keyed)
+    assert b"grox:post:1" in before
+
     stranger.headers["authorization"] = f"Bearer {READ_KEY}"
-    allowed = {r for r in routes(keyed) if r[0] != "GET" and stranger.request(*r).status_code != 403}
-    reading = {"/v1/hydrate", "/v1/blend", "/v1/moderations", "/v1alpha1/comments:analyze", "/console/try"}
-    assert allowed == {("POST", path) for path in reading}
-    assert stranger.post("/v1/hydrate", json={"candidates": [{"id": "1"}]}).status_code == 200
+    assert stranger.post("/v1/feed", json=feed | {"record": True}).status_code == 403
+    for method, path in routes(keyed):
+        status = stranger.request(method, path, json=reading.get(path)).status_code
+        if method != "GET":
+            assert status == (200 if path in reading else 403), (method, path)
+        assert stored(keyed) == before, (method, path)
 
 
 def test_a_session_has_its_keys_rights_and_serves_only_this_site(stranger):
