@@ -7,15 +7,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from grox.errors import InputError
 from grox.readers.platforms import slack
-from grox.readers.results import Fields, Items, Refused, brief
+from grox.readers.results import Items, Refused, brief
+from grox.readers.slack_export import CHANNEL_LISTS, USER_LISTS, SlackExport
 
 # What zipfile raises for a damaged or encrypted archive.
 DAMAGED_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
-_MOST_USERS = 500_000
 _UTF8_NAME = 0x800
 # Where Mastodon, Telegram, Takeout and X put the posts.
 _KNOWN_FILE = re.compile(
@@ -57,27 +57,17 @@ def posts_files(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
 def archive_entries(
     archive: zipfile.ZipFile, read: ReadFile, read_list: ReadFile, on_progress: Callable[[int], None]
 ) -> Items:
-    """The entries of all those files. `read_list` reads Slack's users, with no options."""
+    """The entries of all those files. `read_list` reads Slack's lists, with no options."""
     chosen = posts_files(archive)
-    users: dict[Any, Fields] = {}
+    workspace = SlackExport()
     for name, part in _files(archive).items():
-        if PurePosixPath(name).name in ("users.json", "org_users.json"):
-            for entry in _entries(archive, name, part, read_list):
-                if isinstance(entry, tuple) and isinstance(entry[1], dict) and len(users) < _MOST_USERS:
-                    users[str(entry[1].get("id"))] = _profile(entry[1])
+        if (file_name := PurePosixPath(name).name) in (*USER_LISTS, *CHANNEL_LISTS):
+            workspace.learn(file_name, _entries(archive, name, part, read_list))
     done = 0
     for name, part in chosen.items():
-        for entry in _entries(archive, name, part, read):
-            if isinstance(entry, tuple) and slack.is_message(entry[1]):
-                entry[1].setdefault("user_profile", users.get(str(entry[1].get("user"))))
-            yield entry
+        yield from workspace.complete(_entries(archive, name, part, read), PurePosixPath(name).parent.name)
         done += part.compress_size
         on_progress(done)
-
-
-def _profile(user: Fields) -> Fields:
-    profile = user["profile"] if isinstance(user.get("profile"), dict) else user
-    return {"name": user.get("name"), **{name: profile.get(name) for name in ("display_name", "real_name")}}
 
 
 def _files(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from grox.post import MAX_RECORD_BYTES
 from grox.readers.columns import Naming
 from grox.readers.decoding import Decoder
+from grox.readers.platforms.youtube import takeout_names
 from grox.readers.results import Refused
 from grox.readers.tables import HEADER_ROWS, Header, find_header
 
@@ -37,6 +38,8 @@ def sniff(head: str, naming: Naming, decoder: Decoder) -> Dialect | None:
         rows = [[] if isinstance(row, Refused) else row[1] for row in found]
         if header := find_header(rows[:HEADER_ROWS], naming):
             below = [row for row in rows[header.row + 1 :] if any(row)]
+            if not (header.rank[0] or naming.text_column) and below and (names := takeout_names(below[0])):
+                header = header._replace(names=names, found=naming.find(filter(None, names)))
             fitting = sum(len(row) == len(header.names) for row in below)
             dialects.append(Dialect(delimiter, header, len(below), fitting))
     return max(dialects, key=lambda d: (d.header.rank, len(d.header.names) > 1, d.fitting), default=None)

@@ -15,6 +15,7 @@ from grox.readers.json_text import LENIENT, cause_of, loads, mended
 from grox.readers.source import CHUNK_BYTES
 
 _FILLER = re.compile(r"[\s,;\ufeff\x1e]*")
+_HEX_ESCAPE = re.compile(r"\\\\|\\x([01][0-9A-Fa-f])")
 _STRUCTURE = re.compile(r'\\[^\n]?|["\n,]|[\[{]+|[\]}]')
 
 
@@ -42,6 +43,8 @@ class JsonCursor:
             try:
                 value, end = LENIENT.raw_decode(self._text, self._at)
             except json.JSONDecodeError as error:
+                if self._mend_escapes(error):
+                    continue
                 reached, may_go_on = error.pos - self._at, self._may_go_on(error)
                 if may_go_on and len(self._text) - self._at > MAX_RECORD_BYTES:
                     raise TooLong(TOO_LONG) from None
@@ -63,6 +66,17 @@ class JsonCursor:
             value = loads(whole.encode())
         self._advance(end)
         return value
+
+    def _mend_escapes(self, error: json.JSONDecodeError) -> bool:
+        """Telegram Desktop writes a control character as \\x01, which JSON lacks. True if it did so here."""
+        found = _HEX_ESCAPE.match(self._text, error.pos) if error.msg == "Invalid \\escape" else None
+        if not (found and found[1]):
+            return False
+        rest = _HEX_ESCAPE.sub(
+            lambda each: f"\\u00{each[1]}" if each[1] else each[0], self._text[error.pos :]
+        )
+        self._text = self._text[: error.pos] + rest
+        return True
 
     def _may_go_on(self, error: json.JSONDecodeError) -> bool:
         """Whether the error may only mean that the rest of the value has not arrived."""

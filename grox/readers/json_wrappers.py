@@ -103,7 +103,7 @@ class WrapperWalker(JsonCursor):
         return kept
 
     def _walk_value(self, path: Path, wrap: _Wrap, is_wrapper: bool) -> Generator[Entry | Refused, None, Any]:
-        """Returns the value, or an empty one of its kind if it was streamed or is too long."""
+        """Returns the value, or a stand-in for it if it was streamed or is too long."""
         char = self._next_char()
         is_listed = char == "[" and path in self._paths and is_wrapper
         # Two lists of one wrapper may use the same ids, unless they are as alike as chats and left_chats.
@@ -124,7 +124,7 @@ class WrapperWalker(JsonCursor):
                 raise
             if char == "[" and is_wrapper and len(self._passed_over) < _MOST_DEPTH:
                 self._passed_over.append(path)
-            return {"[": [], "{": {}}.get(char, "")
+            return {"[": [], "{": {}}.get(char, "…")
         if is_listed and value:
             self._passed_over = [*self._passed_over[:_MOST_DEPTH], path]
             return []

@@ -1,12 +1,11 @@
 """Recognises how a file is laid out, and streams its rows or JSON objects."""
 
-import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import chain, islice
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path, PurePath
 from typing import IO, Any
 
 from grox.errors import InputError
@@ -14,11 +13,13 @@ from grox.readers.columns import Naming
 from grox.readers.paths import lists_in, values_at
 from grox.readers.platforms import slack
 from grox.readers.results import Items, Refused, brief
+from grox.readers.slack_export import CHANNEL_LISTS, USER_LISTS, SlackExport
 from grox.readers.source import Source
 from grox.readers.text_layouts import Entries, Options, text_entries
 
 FORMATS: tuple[str, ...] = ("jsonl", "json", "csv", "tsv", "xlsx", "text", "xml", "parquet")
 
+_NO_OPTIONS = Options(Naming())
 _COMPRESSED = re.compile(r"\.(gz|zst|zstd|bz2|xz)$")
 _ZIP, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1\x15"
 
@@ -53,9 +54,9 @@ def open_entries(
 
             entries = Entries(parquet_entries(stack.enter_context(source.as_file()), source.reached), False)
         else:
-            entries = _file_entries(
-                source, options, Path(os.path.abspath(origin)) if isinstance(origin, Path) else PurePath()
-            )
+            entries = text_entries(source, options, _suffix(origin.name) if isinstance(origin, Path) else "")
+            if isinstance(origin, Path) and slack.DAY_FILE.fullmatch(origin.name):
+                entries = entries._replace(items=_in_slack_export(entries.items, origin))
         if records and entries.cells:
             raise InputError("--records names a list inside JSON, and this file is a table")
         items = _listed(entries.items, records) if records else entries.items
@@ -67,20 +68,24 @@ def _damage(source: Source) -> Iterator[Refused]:
         yield Refused("end of file", source.damage)
 
 
-def _file_entries(source: Source, options: Options, path: PurePath) -> Entries:
-    name = _COMPRESSED.sub("", path.name.lower())
-    entries = text_entries(source, options, PurePath(name).suffix)
-    if slack.DAY_FILE.fullmatch(name):
-        return entries._replace(items=_in_channel(entries.items, path.parent.name))
-    return entries
+def _suffix(name: str) -> str:
+    return PurePath(_COMPRESSED.sub("", name.lower())).suffix
 
 
-def _in_channel(items: Items, channel: str) -> Items:
-    """Only the folder of a Slack day's file tells its channel."""
-    for entry in items:
-        if isinstance(entry, tuple) and slack.is_message(entry[1]):
-            entry[1].setdefault("channel", channel)
-        yield entry
+def _read_file(options: Options, file: IO[bytes], name: str) -> Items:
+    source = Source(file, None)
+    yield from text_entries(source, options, _suffix(name)).items
+    yield from _damage(source)
+
+
+def _in_slack_export(items: Items, day_file: Path) -> Items:
+    """A day of an unpacked export gets the same ids as it does in the zip."""
+    folder, workspace = day_file.absolute().parent.resolve(), SlackExport()
+    for name in (*USER_LISTS, *CHANNEL_LISTS):
+        if (folder.parent / name).is_file():
+            with suppress(OSError, InputError), (folder.parent / name).open("rb") as file:
+                workspace.learn(name, _read_file(_NO_OPTIONS, file, name))
+    return workspace.complete(items, folder.name)
 
 
 def _zip_entries(file: IO[bytes], source: Source, options: Options, sheet: str | None) -> Entries:
@@ -92,13 +97,10 @@ def _zip_entries(file: IO[bytes], source: Source, options: Options, sheet: str |
 
         return Entries(workbook_entries(archive, options.naming, sheet), cells=True)
 
-    def read(options: Options, member: IO[bytes], name: str) -> Items:
-        inner = Source(member, None)
-        yield from _file_entries(inner, options, PurePosixPath(name)).items
-        yield from _damage(inner)
-
     is_table = all(name.lower().endswith((".csv", ".tsv")) for name in posts_files(archive))
-    items = archive_entries(archive, partial(read, options), partial(read, Options(Naming())), source.reached)
+    items = archive_entries(
+        archive, partial(_read_file, options), partial(_read_file, _NO_OPTIONS), source.reached
+    )
     return Entries(items, cells=is_table or options.format in ("csv", "tsv"))
 
 

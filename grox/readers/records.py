@@ -1,6 +1,7 @@
 """Makes posts of a JSON object or a row, whoever's schema it is in."""
 
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 from grox.errors import InputError
@@ -39,14 +40,25 @@ class Records:
     ) -> None:
         self.dates = dates
         self._naming, self._cells, self._is_alone = naming, cells, report is None
-        self._report = report or Report()
+        self._given_report = report
         self._site = site and checked_site(site)
-        self.export = Export(self._report, dates, has_site=bool(site))
-        self._rows = Rows(dates, report, cells=cells)
         self._paths = [name for name in (naming.id_column, naming.text_column) if name and "." in name]
         self._names: tuple[str, ...] | None = None
         self._shape: Shape
         self._reported: Shape | None = None
+
+    # A lone record in Grox's own schema needs none of these three, and is the commonest input.
+    @cached_property
+    def _report(self) -> Report:
+        return self._given_report or Report()
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return Rows(self.dates, self._given_report, cells=self._cells)
+
+    @cached_property
+    def export(self) -> Export:
+        return Export(self._report, self.dates, has_site=bool(self._site))
 
     def shape(self, value: Fields) -> Shape:
         names = tuple(value)
@@ -127,7 +139,7 @@ class Records:
             return shape.fault
         name = shape.columns.get("text")
         if name is not None:
-            if not isinstance(value[name], dict | list):
+            if not isinstance(value[name], (dict, list)):
                 return None
             fault = f"{name[:40]}: the text is {brief(value[name])}"
         elif shape.fault or WORDLESS_PARTS.isdisjoint(shape.columns):

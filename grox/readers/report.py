@@ -76,7 +76,12 @@ class Report:
         """Note any prose under these names of a row, which are not being read."""
         for name in names:
             value = row[name]
-            if not value or name in self.unread or not isinstance(value, str | dict | list):
+            if type(value) is str:
+                if " " not in value and value.isascii():
+                    continue
+            elif not (value and isinstance(value, (dict, list))):
+                continue
+            if name in self.unread:
                 continue
             for path, text in strings_in(value, name):
                 if path not in self.unread and len(self.unread) < _MOST_NAMES and is_prose(text):

@@ -29,7 +29,7 @@ class Refused:
 
 @dataclass(frozen=True, slots=True)
 class Oversized(Refused):
-    """An object too long to be one record. `remains` is the object with its longest values emptied."""
+    """An object too long to be one record. `remains` is the object with its longest values cut."""
 
     remains: Fields = field(default_factory=dict, compare=False)
 

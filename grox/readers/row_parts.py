@@ -45,7 +45,7 @@ def author(value: Any) -> Fields | None:
         "id": id_of(value.get(names.get("id") or names.get("author_id"))),
         "handle": value.get(names.get("author")) or (name and name[:MAX_ID_CHARS]),
         "name": name,
-        "bio": words(value.get(names.get("bio"))),
+        "bio": words(value.get(names.get("bio", "description"))),
         "followers": value.get(names.get("followers")),
     }
 

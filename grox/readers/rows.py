@@ -20,6 +20,8 @@ _OPTIONAL = frozenset(
 # Where a row's id comes from, besides its text, author and time.
 _HASHED = ("media", "ancestors", "quoted", "quoted_id", "reposted", "repost_of")
 _HASHED_WITHOUT_TEXT = (*_HASHED, "title", "links", "attachments")
+# Reddit puts the kind of a parent before its id, and does not put it before the id of the post itself.
+_REDDIT_KINDS = ("t1_", "t3_")
 
 
 class Rows:
@@ -109,6 +111,8 @@ def _gather(fields: Fields) -> None:
         fields.setdefault("author", {})["id"] = fields["author_id"]
     parent_id, parent_text = fields.get("parent_id", "0"), fields.get("parent_text")
     parent_id = "0" if parent_id in ("root", "-1") else parent_id
+    if parent_id.startswith(_REDDIT_KINDS) and not fields.get("id", parent_id).startswith(_REDDIT_KINDS):
+        parent_id = parent_id[3:]
     if (parent_id != "0" or parent_text) and "ancestors" not in fields:
         if parent_id == "0":
             parent_id = "parent-" + blake2b(repr(parent_text).encode(), digest_size=12).hexdigest()

@@ -9,8 +9,8 @@ from grox.readers.results import Fields, brief
 
 def checked_site(name: Any) -> str:
     """Raises InputError for a name that would not do in an id."""
-    if not isinstance(name, str) or not re.fullmatch(r"[\w.-]{1,100}", name):
-        raise InputError(f"A site's name is up to 100 letters, digits, dots and dashes, not {brief(name)}")
+    if not isinstance(name, str) or not re.fullmatch(r"[\w.:/-]{1,100}", name):
+        raise InputError(f"A site's name is up to 100 letters, digits and . - : /, not {brief(name)}")
     return name
 
 

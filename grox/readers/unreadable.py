@@ -35,7 +35,8 @@ _TEXT = {
 # A post on each line may well begin with one of these.
 _FRAGMENT_TAGS = r"(?:p|a|b|i|u|s|em|strong|span|div|br|img|blockquote|ul|ol|li|h\d|code|pre)[\s/>]"
 _XML = re.compile(
-    rf"\s*+(<\?xml|<!--|<!DOCTYPE|<(?!{_FRAGMENT_TAGS})[a-z][\w:.-]*+(\s[^<>]*+)?>\s*+<[a-z!])", re.IGNORECASE
+    rf"\s*+(<\?xml|<!--|<!DOCTYPE|<(?!{_FRAGMENT_TAGS})[a-z][\w:.-]*+(\s[^<>]*+)?>\s*+<[a-z!]|<[a-z][^<>]*+>\n\s*+<)",
+    re.IGNORECASE,
 )
 
 

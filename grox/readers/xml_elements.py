@@ -14,6 +14,8 @@ _MOST_DEPTH = 64
 _MOST_KEYS = 200
 # XML forbids these, even as references, but WordPress writes whatever its database holds.
 _FORBIDDEN = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#(?:x0*1?[0-9a-fA-F]|0*[12]?[0-9]|0*3[01]);")
+# Where WordPress and Disqus put a post's HTML. Tags that were not escaped there stay part of the text.
+_HTML_HOLDERS = frozenset({"comment_content", "encoded", "message"})
 _UNDECODED = re.compile("[\ud800-\udfff]")
 # Stands for a byte that could not be decoded, so that only its own record is refused.
 _BAD_BYTE = "\ufdd0"
@@ -87,11 +89,13 @@ class GuardedParser:
 
 
 class _Open:
-    def __init__(self, line: int, fields: Fields) -> None:
+    def __init__(self, name: str, line: int, fields: Fields) -> None:
         self.line, self.fields = line, fields
         self.text: list[str] = []
         self.size = 0
         self.has_bad_bytes = False
+        # For an element that holds a post's HTML: how many tags are open inside it.
+        self.open_tags = 0 if name in _HTML_HOLDERS else None
 
 
 class XmlElements:
@@ -135,9 +139,13 @@ class XmlElements:
             self._ready.append(Refused(f"line {self._parser.line}", cause))
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
+        if self._open and self._open[-1].open_tags is not None:
+            self._open[-1].open_tags += 1
+            self._text(f"<{name}{''.join(f' {key}={quoted!r}' for key, quoted in attributes.items())}>")
+            return
         self.root = self.root or name
         fields = {"@" + key.rpartition(":")[2]: value for key, value in attributes.items()}
-        self._open.append(_Open(self._parser.line, fields))
+        self._open.append(_Open(name, self._parser.line, fields))
         self._open[-1].size = sum(map(len, attributes.values())) + len(name)
 
     def _text(self, text: str) -> None:
@@ -149,6 +157,10 @@ class XmlElements:
             element.has_bad_bytes |= _BAD_BYTE in text
 
     def _end(self, name: str) -> None:
+        if self._open[-1].open_tags:
+            self._open[-1].open_tags -= 1
+            self._text(f"</{name}>")
+            return
         element = self._open.pop()
         where = f"line {element.line}"
         if name in self._records.get(self.root, ()) and self._open:

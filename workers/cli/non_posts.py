@@ -79,7 +79,7 @@ class NonPosts:
             for key, refusal in zip(due, refusals, strict=True)
         ]
         for start in range(0, len(marks), _BATCH):
-            await self._store.posts.refuse(marks[start : start + _BATCH])
+            await self._store.refuse(marks[start : start + _BATCH])
 
 
 def _replaces(record: object, refusal: Refused) -> bool:

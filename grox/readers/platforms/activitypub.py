@@ -23,6 +23,7 @@ MARKERS = frozenset({"@context", "attributedTo", "actor", "orderedItems"})
 
 _POSTS = ("Note", "Article", "Page", "Question", "Video", "Image", "Audio", "Event", "ChatMessage")
 _COLLECTIONS = ("OrderedCollection", "OrderedCollectionPage", "Collection", "CollectionPage")
+_ACTIVITIES = ("Create", "Update", "Delete", "Announce", "Undo", "Like", "Follow", "Block")
 _QUOTES = ("quote", "quoteUrl", "quoteUri", "_misskey_quote")
 _KINDS = {"Like": "like", "Follow": "follow", "Block": "block"}
 _ACCOUNT_NAME = re.compile(r"/(?:users/|u/|@|accounts/|profile/)([^/?#]+)/?$")
@@ -41,7 +42,7 @@ def unpack(record: Fields, export: Export) -> Readers | None:
     is_post = kind in _POSTS and (
         "attributedTo" in record or "activitystreams" in str(record.get("@context"))
     )
-    is_activity = isinstance(kind, str) and "actor" in record and "object" in record
+    is_activity = "actor" in record and "object" in record and (kind in _ACTIVITIES or "@context" in record)
     return [partial(_item, record)] if (is_post or is_activity) and "text" not in record else None
 
 
@@ -82,7 +83,7 @@ def _item(item: Any) -> Fields | Skipped:
     if "actor" in item and host_of(_address(inner)) != host_of(_address(item["actor"])):
         raise ValueError("its actor is on another server than its object")
     if kind == "Delete" or is_undone_boost:
-        return deleted(_address(inner))
+        return deleted(_address(inner)) | {"account_deleted": _address(inner) == _address(item.get("actor"))}
     if not isinstance(inner, dict):
         return Skipped("address without its post")
     return (

@@ -22,6 +22,7 @@ NOTICE = Skipped("service notice")
 
 _ESCAPES = {"&lt;": "<", "&gt;": ">", "&amp;": "&"}
 _ESCAPE = re.compile("|".join(_ESCAPES))
+_MARKDOWN_IMAGE = re.compile(r"!\[[^\[\]]*+\]\(<?([^\s()<>]++)")
 _BEFORE_HOST = re.compile(r"^https?://(www\.)?", re.IGNORECASE)
 
 
@@ -42,6 +43,10 @@ class Export:
         except ValueError as error:
             self._report.warn("time", f"{self.where}: {error}; the post was read without it")
             return None
+
+    def is_partial(self, advice: str) -> None:
+        """Warn that the file itself says that it leaves posts out."""
+        self._report.warn("partial", f"{self.where}: {advice}")
 
     def lacks_site(self, kind: str) -> None:
         """Warn that the ids are unique only inside a forum, blog or chat that the file does not name."""
@@ -126,8 +131,15 @@ def attachment(url: Any, mime_type: Any = None, alt: Any = None) -> Fields:
     kind = str(mime_type).partition("/")[0].lower()
     if kind not in ("image", "video", "audio"):
         kind = media_type_of(url or "")
-    # The platform or the export has withheld the file. This address cannot be fetched either.
+    if url and ":" not in url:
+        url = url.replace("\\", "/")  # A path in an export that was made on Windows.
+    # A file that was withheld gets an address that cannot be fetched either.
     return {"type": kind, "url": url or "not-exported:", "alt": alt or None}
+
+
+def markdown_images(text: str) -> list[Fields]:
+    """The pictures that ![words](address) sets into a text. Their words are judged with the text."""
+    return [attachment(url) for url in dict.fromkeys(_MARKDOWN_IMAGE.findall(text))]
 
 
 def within_limits(post: Fields) -> Fields:

@@ -14,6 +14,7 @@ from grox.readers.platforms.common import (
     is_none,
     is_true,
     link_of,
+    markdown_images,
     scoped,
     thread_of,
 )
@@ -21,7 +22,7 @@ from grox.readers.platforms.html_text import Rendered, render
 from grox.readers.results import Fields, Skipped
 from grox.readers.values import id_of, number_of
 
-MARKERS = frozenset({"post_number", "latest_posts", "post_stream", "topic_list", "post"})
+MARKERS = frozenset({"post_number", "latest_posts", "post_stream", "topic_list", "post", "topic"})
 
 # How many posts' numbers are remembered, at about 250 bytes each.
 _MOST_REMEMBERED = 200_000
@@ -34,11 +35,18 @@ _CARD_TITLE = re.compile(r"<h[34]>(.*?)(?:</h[34]>|\Z)", re.DOTALL)
 def unpack(record: Fields, export: Export) -> Readers | None:
     if isinstance(record.get("topic_list"), dict):
         return [partial(_listed_topic, topic, export) for topic in record["topic_list"]["topics"]]
+    if len(record) == 1 and isinstance(record.get("topic"), dict) and "archetype" in record["topic"]:
+        return [partial(_listed_topic, record["topic"], export)]
     posts = _posts_in(record)
     if posts is None:
         return None
     remember(record, export)
-    title = record.get("title") if "post_stream" in record else None
+    title = None
+    if isinstance(record.get("post_stream"), dict):
+        title, listed = record.get("title"), len(record["post_stream"].get("stream") or ())
+        if listed > len(posts):
+            advice = "add ?print=true to its address"
+            export.is_partial(f"the topic has {listed:,} posts and this page of it {len(posts):,}: {advice}")
     return [partial(_post, post, export, title) for post in posts]
 
 
@@ -105,7 +113,7 @@ def _post(data: Fields, export: Export, topic_title: Any = None) -> Fields | Ski
         "text": str(data.get("raw") or cooked.text),
         # Only the cooked form has the cards, and the addresses of uploads.
         "links": cooked.links,
-        "media": cooked.media,
+        "media": cooked.media if data.get("cooked") else markdown_images(str(data.get("raw"))),
         "ancestors": thread_of(*(scoped("discourse", each) for each in above)),
     }
 
@@ -128,8 +136,12 @@ def _cooked(markup: str) -> Rendered:
 def _listed_topic(topic: Fields, export: Export) -> Fields:
     """A list gives a topic's title and at most the start of its first post, but not that post's id."""
     export.lacks_site("forum")
+    creator = topic.get("created_by") or {}
     return {
         "id": scoped("discourse", "topic", topic["id"]),
+        "author": author_of(
+            creator.get("id") and scoped("discourse", "user", creator["id"]), creator.get("username")
+        ),
         "created_at": export.time(topic.get("created_at")),
         "title": topic["title"],
         "text": render(topic.get("excerpt")).text,

@@ -10,6 +10,7 @@ from grox.readers.platforms.common import (
     author_of,
     deleted,
     link_of,
+    markdown_images,
     scoped,
     thread_of,
 )
@@ -68,16 +69,19 @@ def _view(view: Fields, export: Export) -> Fields | Skipped:
     above = (comment.get("path") or "").split(".")[1:-1] or filter(None, [comment.get("parent_id")])
     return post | {
         "text": comment["content"],
+        "media": markdown_images(comment["content"]),
         "ancestors": thread_of(root, *(scoped(root, number) for number in above)),
     }
 
 
 def _content(post: Fields) -> Fields:
-    content = {"title": post["name"], "text": post.get("body") or "", "sensitive": bool(post.get("nsfw"))}
+    text = post.get("body") or ""
+    media = markdown_images(text)
+    content = {"title": post["name"], "text": text, "media": media, "sensitive": bool(post.get("nsfw"))}
     url, mime_type = post.get("url"), post.get("url_content_type") or ""
     if not url:
         return content
     if mime_type.startswith(("image/", "video/", "audio/")) or (not mime_type and is_media_address(url)):
-        return content | {"media": [attachment(url, mime_type, post.get("alt_text"))]}
+        return content | {"media": [attachment(url, mime_type, post.get("alt_text")), *media]}
     card = link_of(url, post.get("embed_title"), post.get("embed_description"), post.get("thumbnail_url"))
     return content | {"links": [card]}

@@ -4,6 +4,7 @@ import re
 from functools import partial
 from typing import Any
 
+from grox.readers.json_text import loads
 from grox.readers.platforms.common import (
     Export,
     Readers,
@@ -79,7 +80,7 @@ def _common(data: Fields, export: Export) -> Fields:
     return {
         "id": id_of(data["id"]),
         # Names are unique and never change, and older dumps have no account ids.
-        "author": None if author == _DELETED else author_of(None, author),
+        "author": None if author == _DELETED else author_of(None, author, bio=data.get("author_flair_text")),
         "created_at": export.time(data.get("created_utc")),
         # Before 2012 `edited` was only true or false.
         "edited_at": export.time(edited) if edited and edited > 1 else None,
@@ -103,7 +104,7 @@ def _comment(data: Fields, export: Export) -> Fields | Skipped:
 
 def _submission(data: Fields, export: Export, *, enclosed: bool = False) -> Fields:
     text = str(data.get("selftext") or "")
-    options = [option.get("text") for option in (data.get("poll_data") or {}).get("options") or ()]
+    options = [option.get("text") for option in _object(data, "poll_data").get("options") or ()]
     post: Fields = _common(data, export) | {
         "title": unescaped(str(data["title"])),
         "text": unescaped(paragraphs(["" if text in (_DELETED, _REMOVED) else text, *options])),
@@ -117,7 +118,7 @@ def _submission(data: Fields, export: Export, *, enclosed: bool = False) -> Fiel
     if (originals := data.get("crosspost_parent_list")) and not enclosed:
         return post | {"quoted": _submission(originals[0], export, enclosed=True)}
     url = unescaped(data.get("url_overridden_by_dest") or data.get("url") or "")
-    embed = data.get("secure_media") or data.get("media") or {}
+    embed = _object(data, "secure_media") or _object(data, "media")
     is_own_page = is_true(data.get("is_self")) or f"/comments/{post['id']}/" in url
     if video := embed.get("reddit_video"):
         post["media"].append(attachment(unescaped(video.get("fallback_url") or ""), "video"))
@@ -127,21 +128,28 @@ def _submission(data: Fields, export: Export, *, enclosed: bool = False) -> Fiel
         post["media"].append(attachment(url, "image"))
     elif url and not is_own_page and not (post["media"] and data.get("is_gallery")):
         card = embed.get("oembed") or {}
-        previews = (data.get("preview") or {}).get("images") or [{}]
+        previews = _object(data, "preview").get("images") or [{}]
         image = card.get("thumbnail_url") or (previews[0].get("source") or {}).get("url")
         parts = (card.get("title"), card.get("description"), image)
         post["links"].append(link_of(url, *(unescaped(part or "") for part in parts)))
     return post
 
 
+def _object(data: Fields, name: str) -> Fields:
+    """Dumps that were converted to Parquet hold nested objects as JSON text."""
+    value = data.get(name)
+    value = loads(value.encode()) if isinstance(value, str) and value.startswith('{"') else value
+    return value if isinstance(value, dict) else {}
+
+
 def _gallery(data: Fields) -> list[Fields]:
-    return (data.get("gallery_data") or {}).get("items") or []
+    return _object(data, "gallery_data").get("items") or []
 
 
 def _uploads(data: Fields) -> list[Fields]:
     """A gallery's pictures, or those set into a text."""
     captions = {item.get("media_id"): item.get("caption") for item in _gallery(data)}
-    files = dict.fromkeys(captions) | (data.get("media_metadata") or {})
+    files = dict.fromkeys(captions) | _object(data, "media_metadata")
     found = []
     for key, file in files.items():
         source = (file or {}).get("s") or {}
@@ -154,8 +162,8 @@ def _comment_row(row: Fields, export: Export) -> Fields | Skipped | None:
     return _comment(row, export) if _is_comment(row) else None
 
 
-_SHARED = ("author", "created_utc", "edited")
+_NEEDS = ("id", "author", "created_utc")
 TABLES = (
-    Table(("id", "body", "link_id", "created_utc"), (*_SHARED, "parent_id"), _comment_row),
-    Table(("id", "title", "selftext", "created_utc"), (*_SHARED, "url", "is_self", "over_18"), _submission),
+    Table((*_NEEDS, "body", "link_id"), ("edited", "parent_id"), _comment_row),
+    Table((*_NEEDS, "title", "selftext"), ("edited", "url", "is_self", "over_18"), _submission),
 )

@@ -25,7 +25,7 @@ MARKERS = frozenset({"ts", "event"})
 # In an export, a folder for each channel holds a file for each day.
 DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.json")
 
-_TS = re.compile(r"\d{9,11}\.\d{6}")
+_TS = re.compile(r"\d+\.\d+")
 # A subtype that is not known to be a notice is read as a post.
 _NOTICE = re.compile(
     r"(channel|group|app_conversation)_\w+|bot_(add|remove|enable|disable)|(un)?pinned_item|reminder_\w+"
@@ -65,6 +65,8 @@ def _message(message: Fields, export: Export) -> Fields | Skipped:
     if not channel:
         export.lacks_site("channel")
     earlier = message.get("original") or message.get("previous_message") or {}
+    if "original_ts" in message:
+        earlier = {"ts": message["original_ts"]}
     if subtype in ("message_deleted", "tombstone"):
         return deleted(
             scoped("slack", channel, message.get("deleted_ts") or earlier.get("ts") or message["ts"])
@@ -93,10 +95,10 @@ def _message(message: Fields, export: Export) -> Fields | Skipped:
         return Skipped("empty message")
     profile, parent = message.get("user_profile") or {}, message.get("thread_ts")
     handle = profile.get("name") or message.get("username") or (message.get("bot_profile") or {}).get("name")
-    names = dict.fromkeys(filter(None, [profile.get("display_name"), profile.get("real_name")]))
+    name = profile.get("display_name") or profile.get("real_name")
     return {
         "id": scoped("slack", channel, message["ts"]),
-        "author": author_of(message.get("user") or message.get("bot_id"), handle, next(iter(names), None)),
+        "author": author_of(message.get("user") or message.get("bot_id"), handle, name),
         "created_at": export.time(message["ts"]),
         "edited_at": export.time((message.get("edited") or {}).get("ts")),
         "text": paragraphs(dict.fromkeys(texts)),

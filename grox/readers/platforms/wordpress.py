@@ -7,6 +7,7 @@ from functools import partial
 from hashlib import blake2b
 from typing import Any
 
+from grox.errors import InputError
 from grox.readers.platforms.common import (
     NOTICE,
     Export,
@@ -62,8 +63,7 @@ def xml_entries(elements: Iterator[Element | Refused]) -> Iterator[Entry | Refus
         elif "wxr_version" in channel or "post_type" in fields or "comment_status" in fields:
             yield Skipped("article")
         else:
-            yield Refused(element.where, "This is an RSS feed: export the comments with Tools > Export")
-            return
+            raise InputError("The file is an RSS feed, not a WordPress export: make one with Tools > Export")
 
 
 def _site(url: Any, export: Export) -> str:

@@ -83,6 +83,10 @@ class _Page:
             if not original:
                 original = {"id": link["id"], **self._content(tweet)}
                 original["text"] = _RETWEET_PREFIX.sub("", original["text"])
+                if original["text"].endswith("…"):
+                    # The rest was cut off. Like a file that cannot be fetched, it keeps the post from being
+                    # safe.
+                    original["media"].append({"type": "image", "url": "cut-short:"})
             return post | {"repost_of": link["id"], "reposted": original}
         post |= self._content(tweet)
         if link := links.get("quoted"):

@@ -1,5 +1,6 @@
 """YouTube comments from the Data API, yt-dlp, youtube-comment-downloader and Google Takeout."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,12 @@ from grox.readers.values import id_of
 
 MARKERS = frozenset({"snippet", "cid", "comments", "entries", "extractor", "author_is_uploader", "parent"})
 
+_TAKEOUT_LOOKS = {
+    "Comment ID": re.compile(r"Ug[\w.-]+$"),
+    "Channel ID": re.compile(r"UC[\w-]+$"),
+    "Comment Create Timestamp": re.compile(r"\d{4}-\d\d-\d\dT"),
+    "Comment Text": re.compile(r'\{"(text|takeoutSegments)":'),
+}
 _YT_DLP_KEYS = ("extractor", "extractor_key", "webpage_url", "uploader", "_type")
 
 
@@ -20,6 +27,8 @@ def unpack(record: Fields, export: Export) -> Readers | None:
     if isinstance(snippet := record.get("snippet"), dict):
         if "topLevelComment" in snippet:
             comments = [snippet["topLevelComment"], *((record.get("replies") or {}).get("comments") or ())]
+            if (snippet.get("totalReplyCount") or 0) >= len(comments):
+                export.is_partial("a thread has more replies than the file: ask comments.list for them")
             return [partial(_from_api, comment, export) for comment in comments]
         if "textOriginal" in snippet or "textDisplay" in snippet:
             return [partial(_from_api, record, export)]
@@ -118,6 +127,14 @@ def _from_takeout(noun: str, row: Fields, export: Export) -> Fields:
         "links": [link for found in links for link in found],
         "ancestors": _parent(comment_id, row.get("Parent Comment ID") or row.get("Top-Level Comment ID")),
     }
+
+
+def takeout_names(row: list[str]) -> list[str] | None:
+    """Takeout translates its header. This names the columns in English, by what a row has in them."""
+    names = [next((name for name, look in _TAKEOUT_LOOKS.items() if look.match(cell)), "") for cell in row]
+    # The comment's own id comes before those of its parents.
+    names = [name if name not in names[:column] else "" for column, name in enumerate(names)]
+    return names if set(names) >= set(_TAKEOUT_LOOKS) else None
 
 
 TABLES = (

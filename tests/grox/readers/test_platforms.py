@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grox.errors import InputError
-from grox.post import Author, Deletion, Media, Post
+from grox.post import AccountDeletion, Author, Deletion, Link, Media, Post
 from grox.readers import Refused, Skipped, parse_record, read_records
 
 NOON = datetime(2026, 3, 28, 12, tzinfo=UTC)
@@ -287,3 +287,97 @@ def test_real_captures_give_exactly_the_posts_they_hold(shared, name):
     assert not [record for record in records if isinstance(record, Refused)]
     ids = [record.id.partition("#")[0] for record in records if not isinstance(record, Skipped)]
     assert Counter(ids) == Counter(expected)
+
+
+def test_x_under_its_new_names_reads_as_under_its_old():
+    renamed = json.dumps(PAGE).replace("note_tweet", "note_post").replace('tweets"', 'posts"')
+    assert "tweet" not in renamed.replace("retweeted", "")
+    assert parse_record(renamed.encode()) == parse_record(PAGE)
+
+
+def test_an_unexpanded_retweet_keeps_the_words_only_under_the_originals_id():
+    (post,) = parse_record({"data": [PAGE["data"][1]]})
+    assert (post.text, post.reposted.id, post.reposted.text) == (None, "0", "ori…")
+    assert [media.url for media in post.reposted.media] == ["cut-short:"]
+
+
+def test_x_links_cards_and_profiles():
+    urls = [
+        {"expanded_url": "https://bit.test/1", "unwound_url": "https://a.test/", "title": "Deal"},
+        {"expanded_url": "https://x.com/cy/status/3/photo/1"},
+    ]
+    tweet = {
+        "id": "3",
+        "text": "a",
+        "author_id": "30",
+        "entities": {"urls": urls},
+        "possibly_sensitive": True,
+    }
+    (post,) = parse_record(
+        {"data": tweet, "includes": {"users": [{"id": "30", "name": "Cy", "description": "Hi"}]}}
+    )
+    assert (post.links, post.sensitive) == ((Link(url="https://a.test/", title="Deal"),), True)
+    assert (post.author.name, post.author.bio) == ("Cy", "Hi")
+
+
+def in_second_version(first):
+    inner = first["commit"] if first["kind"] == "commit" else {"account": first["account"]}
+    kind = f"network.bsky.jetstream.subscribeEvents#{first['kind']}"
+    return {
+        "$type": "message",
+        "payload": {"$type": kind, "did": first["did"], "time": "2026-03-28T12:01:00Z", **inner},
+    }
+
+
+def account(status):
+    return {"did": "did:plc:a", "kind": "account", "account": {"active": False, "status": status}}
+
+
+@pytest.mark.parametrize("frame", [lambda first: first, in_second_version])
+def test_jetstream_orders_by_its_own_clock_and_erases_deleted_accounts(frame):
+    future = SKEET | {"createdAt": "2099-01-01T00:00:00Z"}
+    assert parse_record(frame(event("create", "post", future)))[0].edited_at is None
+    assert parse_record(frame(event("update", "post", future)))[0].edited_at == NOON.replace(minute=1)
+    (erased,) = parse_record(frame(account("deleted")))
+    assert [erased] == [AccountDeletion(id="did:plc:a")] == parse_record(erased.model_dump())
+    assert parse_record(frame(account("deactivated"))) == [Skipped("account")]
+
+
+@pytest.mark.parametrize("frame", [lambda first: first, in_second_version])
+def test_jetstreams_likes_and_follows_are_events(frame):
+    def event_of(operation, collection, subject=None):
+        first = event(operation, "", {"subject": subject})
+        first["commit"]["collection"] = f"app.bsky.{collection}"
+        return parse_record(frame(first))[0].event
+
+    like, undo = event_of("create", "feed.like", {"uri": uri("q")}), event_of("delete", "feed.like")
+    assert (like.user, like.action, like.post, like.at.minute) == ("did:plc:a", "like", uri("q"), 1)
+    assert (undo.action, undo.record) == ("undo", like.record)
+    assert event_of("create", "graph.block", "did:plc:b").author == "did:plc:b"
+    assert event_of("create", "graph.follow", "did:plc:a") is None
+
+
+def test_bluesky_cards_gifs_hidden_links_and_labels():
+    card = {"uri": "https://g.test/a.gif?hh=1", "title": "Deal", "thumb": {"ref": {"$link": "cid1"}}}
+    record = {
+        "text": "é here",
+        "facets": [{"index": {"byteStart": 3, "byteEnd": 7}, "features": [{"uri": "https://a.test/"}]}],
+        "embed": {"external": card},
+        "labels": {"values": [{"val": "porn"}]},
+    }
+    (post,) = parse_record(event("create", "post", record))
+    assert [(link.url, link.title) for link in post.links] == [
+        ("https://a.test/", "here"),
+        (card["uri"], "Deal"),
+    ]
+    assert (post.media[0].url, post.sensitive, post.content_labels) == (card["uri"], True, ("adult",))
+    labels = [{"val": "graphic-media"}, {"val": "sexual"}, {"val": "sexual", "neg": True}]
+    assert parse_record(view("a") | {"labels": labels})[0].content_labels == ("gore",)
+
+
+def test_mastodon_cards_warnings_and_profiles():
+    profile = STATUS["account"] | {"display_name": "Ann", "note": "<p>Hi</p>"}
+    card = {"url": "https://a.test/", "title": "Deal", "description": "", "image": "https://a.test/1.png"}
+    (post,) = parse_record(STATUS | {"account": profile, "card": card, "sensitive": True})
+    assert post.links == (Link(url="https://a.test/", title="Deal", image="https://a.test/1.png"),)
+    assert (post.sensitive, post.author.name, post.author.bio) == (True, "Ann", "Hi")

@@ -45,3 +45,8 @@ def test_a_path_that_will_not_do_is_refused_untouched(tmp_path, name, cause):
     with pytest.raises(ConfigError, match=cause), open_output(tmp_path / name):
         pass
     assert not list(tmp_path.iterdir())
+
+
+def test_control_characters_are_written_as_visible_escapes(tmp_path):
+    (row,) = rows_written(tmp_path / "out.csv", [line(text="\x1b[2Ja\x9b\0\u202eb\tc\nd")])
+    assert row["text"] == "\\x1b[2Ja\\x9b\\x00\\u202eb\tc\nd"

@@ -42,6 +42,7 @@ SETTINGS = (
     "engines",
     "media",
     "media_dir",
+    "image_model",
 )
 
 _Emit = Callable[[list[Outcome]], None]
@@ -113,7 +114,7 @@ def run(args: Namespace, settings: Settings) -> int:
                 await judge_in_order(dispatcher, source.chunks(others.take), emit, stop=stop)
         tally.report(source, time.monotonic() - started)
         if others.events:
-            say(f"{others.events:,} likes, follows and blocks were stored for the feed.")
+            say(f"Stored for the feed: {others.events:,} likes, follows and blocks.")
         for line in report.lines():
             say(line)
         if stop.status:
