@@ -28,9 +28,18 @@ class Header(NamedTuple):
     def width(self) -> int:
         return sum(map(bool, self.names))
 
+    @property
+    def has_numbers(self) -> bool:
+        return any(name[:1].isdecimal() for name in self.names)
+
     def beats(self, earlier: "Header") -> bool:
         # A post may be the one word "comment": only a wider row unseats a header that has a text column.
         if earlier.rank[0] and self.width <= earlier.width:
+            return False
+        # Nor does a row of data, such as one whose type is "message", unseat a header that lacks a text
+        # column.
+        is_data = self.rank[1] < earlier.rank[1] or (self.has_numbers and not earlier.has_numbers)
+        if is_data and len(self.names) <= earlier.width:
             return False
         return (self.rank, self.width > 1) > (earlier.rank, earlier.width > 1)
 

@@ -131,7 +131,10 @@ def read_row(row: Fields, match: TableMatch, export: Export) -> Found | None:
     cells = {name: row[own] for name, own in match.names.items()}
     try:
         found = match.table.read(cells, export)
-        return within_limits(found) if isinstance(found, dict) else found
+        if not isinstance(found, dict):
+            return found
+        is_empty = not any(map(found.get, ("text", "title", "links", "media", "deleted")))
+        return Skipped("empty row") if is_empty else within_limits(found)
     except AmbiguousDate:
         raise
     except _MISSHAPEN as error:

@@ -10,7 +10,7 @@ from grox.post import MAX_ID_CHARS, MAX_LINKS, MAX_MEDIA
 from grox.readers.dates import AmbiguousDate, Dates
 from grox.readers.report import Report
 from grox.readers.results import Fields, Skipped
-from grox.readers.values import is_blank, media_type_of, number_of
+from grox.readers.values import id_of, media_type_of, number_of
 
 # Each post of a page is read by a call of its own, so that a bad one loses no other.
 Reader = Callable[[], Fields | Skipped]
@@ -169,7 +169,7 @@ def is_true(value: Any) -> bool:
 
 def is_none(value: Any) -> bool:
     """Whether an id stands for nobody and nothing, as 0 does in many databases."""
-    return is_blank(value) or value in (0, "0")
+    return id_of(value) in (None, "0")
 
 
 def host_of(url: Any) -> str:
@@ -178,9 +178,10 @@ def host_of(url: Any) -> str:
 
 def scoped(*parts: Any) -> str:
     """An id that is unique in any store, from a platform's name, a site's if known, and the id there."""
-    if type(parts[-1]) not in (str, int) or parts[-1] == "":
-        raise ValueError("an id is a string or a whole number")
-    return ":".join(str(part) for part in parts if part not in (None, ""))
+    *holders, own = parts
+    if (own := id_of(own)) is None:
+        raise ValueError("an id is missing")
+    return ":".join([*(str(holder) for holder in holders if holder not in (None, "")), own])
 
 
 def unchecked_time(value: Any) -> datetime | None:

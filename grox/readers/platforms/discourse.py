@@ -20,7 +20,7 @@ from grox.readers.platforms.common import (
 )
 from grox.readers.platforms.html_text import Rendered, render
 from grox.readers.results import Fields, Skipped
-from grox.readers.values import id_of, number_of
+from grox.readers.values import is_blank, number_of
 
 MARKERS = frozenset({"post_number", "latest_posts", "post_stream", "topic_list", "post", "topic"})
 
@@ -73,7 +73,7 @@ def remember(record: Fields, export: Export) -> None:
         if len(known) >= _MOST_REMEMBERED:
             # A dict keeps its order, so this forgets the older half.
             export.numbered_posts = known = dict(list(known.items())[_MOST_REMEMBERED // 2 :])
-        known[str(post["topic_id"]), str(post["post_number"])] = str(post.get("id"))
+        known[_whole(post["topic_id"]), _whole(post["post_number"])] = _whole(post.get("id"))
 
 
 def lacks_parent(record: Fields, export: Export) -> bool:
@@ -85,16 +85,21 @@ def lacks_parent(record: Fields, export: Export) -> bool:
 
 def _places_above(post: Fields) -> list[tuple[str, str]]:
     """The topic's first post and the post replied to. A post that names none replies to the topic."""
-    topic, parent = str(post["topic_id"]), post.get("reply_to_post_number")
-    if str(post["post_number"]) == "1":
+    topic, parent = _whole(post["topic_id"]), _whole(post.get("reply_to_post_number"))
+    if _whole(post["post_number"]) == "1":
         return []
-    return [(topic, "1")] if is_none(parent) else [(topic, "1"), (topic, str(parent))]
+    return [(topic, "1"), (topic, parent)] if parent.isdecimal() and parent != "0" else [(topic, "1")]
+
+
+def _whole(number: Any) -> str:
+    """pandas writes 2.0 for 2 in a column that has gaps."""
+    return str(number).removesuffix(".0")
 
 
 def _post(data: Fields, export: Export, topic_title: Any = None) -> Fields | Skipped:
     export.lacks_site("forum")
-    post_id = scoped("discourse", id_of(data["id"]))
-    if data.get("deleted_at") or is_true(data.get("user_deleted")):
+    post_id = scoped("discourse", data["id"])
+    if not is_blank(data.get("deleted_at")) or is_true(data.get("user_deleted")):
         return deleted(post_id)
     if number_of(data.get("post_type")) == _SMALL_ACTION:
         return NOTICE
@@ -102,7 +107,7 @@ def _post(data: Fields, export: Export, topic_title: Any = None) -> Fields | Ski
     above = [
         export.numbered_posts.get(place) or "topic-{}-post-{}".format(*place) for place in _places_above(data)
     ]
-    user = None if is_none(data.get("user_id")) else scoped("discourse", "user", id_of(data["user_id"]))
+    user = None if is_none(data.get("user_id")) else scoped("discourse", "user", data["user_id"])
     is_edited = (number_of(data.get("version")) or 1) > 1
     return {
         "id": post_id,

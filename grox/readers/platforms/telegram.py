@@ -18,6 +18,7 @@ from grox.readers.platforms.common import (
     thread_of,
 )
 from grox.readers.results import Fields, Skipped
+from grox.readers.values import id_of
 
 MARKERS = frozenset({"messages", "chats", "left_chats", "from_id", "actor_id", "date_unixtime"})
 
@@ -41,7 +42,7 @@ def unpack(record: Fields, export: Export) -> Readers | None:
     else:
         return None
     return [
-        partial(_message, message, chat.get("id") or chat.get("name"), export)
+        partial(_message, message, id_of(chat.get("id")) or chat.get("name"), export)
         for chat in chats
         for message in chat.get("messages") or ()
     ]
@@ -68,7 +69,7 @@ def _plain(text: Any) -> str:
 
 
 def _message(message: Fields, chat: Any, export: Export) -> Fields | Skipped:
-    if message["type"] != "message":
+    if message["type"] in ("service", "unsupported"):
         return NOTICE if message["type"] == "service" else Skipped("message that the export leaves out")
     if chat is None:
         export.lacks_site("chat")

@@ -21,7 +21,7 @@ from grox.readers.platforms.common import (
 )
 from grox.readers.platforms.html_text import render
 from grox.readers.results import Entry, Fields, Refused, Skipped
-from grox.readers.values import id_of, is_blank
+from grox.readers.values import is_blank
 from grox.readers.xml_elements import Element
 
 MARKERS = frozenset({"comment_content", "date_gmt", "author_name", "wxr_post_type"})
@@ -70,7 +70,7 @@ def _site(url: Any, export: Export) -> str:
     site = _SITE.fullmatch(str(url or "").strip().lower()[:200])
     if not (site and site[1]):
         export.lacks_site("blog")
-    return scoped("wordpress", site[1]) if site and site[1] else "wordpress"
+    return f"wordpress:{site[1]}" if site and site[1] else "wordpress"
 
 
 def _time(export: Export, utc: Any, local: Any) -> Any:
@@ -89,7 +89,7 @@ def _comment(row: Fields, export: Export) -> Fields | Skipped:
     name, parent = html.unescape(str(row.get("comment_author") or "")), row.get("comment_parent")
     email, homepage = row.get("comment_author_email"), row.get("comment_author_url")
     if not is_none(row.get("user_id")):
-        account = scoped(site, "user", id_of(row["user_id"]))
+        account = scoped(site, "user", row["user_id"])
     else:
         # Anyone can type another guest's name, but not their e-mail address, which is never shown or stored.
         guest = blake2b(f"{name}\0{email or ''}".lower().encode(errors="replace"), digest_size=8).hexdigest()
@@ -97,14 +97,14 @@ def _comment(row: Fields, export: Export) -> Fields | Skipped:
     page = render(str(row["comment_content"] or ""))
     has_homepage = not is_blank(homepage) and homepage not in ("http://", "https://")
     return {
-        "id": scoped(site, id_of(row["comment_ID"])),
+        "id": scoped(site, row["comment_ID"]),
         "author": author_of(account, None, name),
         "created_at": _time(export, row.get("comment_date_gmt"), row.get("comment_date")),
         "text": page.text,
         # The author's name links to their site, which is where a comment's spam often is.
         "links": page.links + ([link_of(homepage)] if has_homepage else []),
         "media": page.media,
-        "ancestors": [] if is_none(parent) else thread_of(scoped(site, id_of(parent))),
+        "ancestors": [] if is_none(parent) else thread_of(scoped(site, parent)),
     }
 
 

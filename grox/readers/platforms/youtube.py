@@ -103,8 +103,9 @@ def _from_downloader(comment: Fields, export: Export) -> Fields:
 
 def _segments(cell: str) -> list[Any]:
     """Takeout writes a text as JSON objects with commas between them, and once wrote a list of them."""
+    escaped = cell.replace("\n", "\\n").replace("\t", "\\t")
     try:
-        segments = loads(f"[{cell}]".encode()) if cell.startswith("{") else None
+        segments = loads(f"[{escaped}]".encode()) if cell.startswith("{") else None
     except InputError:
         segments = None
     if not segments or not all(isinstance(each, dict) for each in segments):

@@ -217,13 +217,14 @@ def test_a_discourse_topic_keeps_its_title_cards_and_uploads():
     assert notice == Skipped("service notice")
 
 
-@pytest.mark.parametrize("layout", ["page", "lines", "table"])
+@pytest.mark.parametrize("layout", ["page", "lines", "table", "floats"])
 def test_a_discourse_reply_finds_a_parent_that_is_listed_after_it(layout):
     posts = [discourse(3, 2), discourse(2), discourse(1)]
     data = {
         "page": {"latest_posts": posts},
         "lines": "\n".join(map(json.dumps, posts)),
         "table": as_csv(posts[0], *(post.values() for post in posts)),
+        "floats": [post | {"reply_to_post_number": 2.0 if post is posts[0] else None} for post in posts],
     }
     assert list(map(thread, read(data[layout]))) == [
         ["discourse:501", "discourse:502"],
@@ -290,7 +291,7 @@ def test_wordpress_gives_one_id_by_rest_and_by_wxr():
 
 
 def test_guests_are_not_one_author():
-    table = "comment_ID,comment_author,comment_content,comment_parent,user_id\n1,ann,a,0,0\n2,bo,a,0,0\n"
+    table = "comment_ID,comment_author,comment_content,comment_parent,user_id\n1,ann,a,0,0\n2,bo,a,0.0,0.0\n"
     for posts in (read(table), read("id,author,text,user_id\n1,ann,a,0\n2,bo,a,0\n")):
         assert len({post.author_key for post in posts}) == 2
         assert list(map(thread, posts)) == [[], []]

@@ -222,6 +222,8 @@ def test_prose_is_not_taken_for_a_table_or_for_json():
     ("data", "options", "cause"),
     [
         ("id,words\n1,a\n", {}, "among 'id', 'words': name it with --text-column"),
+        ("id,kind,words\n1,message,a\n", {}, "among 'id', 'kind', 'words'"),
+        ("nr,art,was\n1,comment,a\n", {"format": "csv"}, "among 'nr', 'art', 'was'"),
         ("id,text\n1,a\n", {"text_column": "words"}, "No column named 'words'"),
         ("id,body,comment\n1,a,b\n", {}, "any of 'body', 'comment'"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "Office file"),
