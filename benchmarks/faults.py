@@ -66,8 +66,8 @@ async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str]
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="grox-faults-")))
         fleet = Fleet(stack, folder, outage)
         rounds = in_rounds(post_texts, len(fleet.faults))
-        say("an undisturbed run")
-        expected = await _undisturbed(folder, rounds)
+        # It runs alongside, since the fleet spends much of its time waiting.
+        undisturbed = asyncio.create_task(_undisturbed(folder, rounds))
         await fleet.start()
         cluster, producer = fleet.cluster, Producer(fleet.cluster)
         places = range(0, len(post_texts), _BAD_EVERY)
@@ -94,7 +94,7 @@ async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str]
             await until(all_committed, "every offset is committed", seconds)
         await producer.close()
 
-        report = await _compare(fleet, expected, set(bad), sum(map(len, rounds)))
+        report = await _compare(fleet, await undisturbed, set(bad), sum(map(len, rounds)))
         report.wrong += [f"a worker ended with status {s}" for w in fleet.workers if (s := await w.stop())]
         return report
 
@@ -102,7 +102,8 @@ async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str]
 async def _undisturbed(folder: Path, rounds: list[list[Fields]]) -> _Results:
     """The same rounds through one engine, with no Kafka, into a store of their own."""
     settings = Settings(data_dir=folder / "undisturbed", redis_url=None, engines=1)
-    published, replies = {}, set()
+    published: _Labels = {}
+    replies: set[str] = set()
     with embedded_server(settings):
         async with Dispatcher(settings, patience=_PATIENCE_SECONDS) as dispatcher:
             for fields in rounds:

@@ -74,6 +74,8 @@ class Connection:
         """A page of matching keys, and the next cursor: "" at the start and the end. A key may come twice."""
         node, at = map(int, (cursor or "0-0").split("-"))
         last = 0
+        cursors: Any
+        keys: list[Any]
         with reaching(self._url):
             if isinstance(self._client, RedisCluster):
                 await self._client.initialize()

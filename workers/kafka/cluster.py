@@ -135,7 +135,7 @@ class Cluster:
                 async with asyncio.timeout(_FETCH_SECONDS):
                     while any(consumer.highwater(partition) is None for partition in filled):
                         await consumer.getmany(timeout_ms=50)
-                return ends | {p: max(ends[p], consumer.highwater(p)) for p in filled}
+                return {p: max(end, consumer.highwater(p)) if p in filled else end for p, end in ends.items()}
 
 
 def reason_of(error: BaseException) -> str:

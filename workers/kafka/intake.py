@@ -115,7 +115,7 @@ class Intake:
         silent: list[bool],
         judged: asyncio.Event,
     ) -> None:
-        messages = []
+        messages: list[Message] = []
         for outcome, origin, is_silent in zip(await part.outcomes(), origins, silent, strict=True):
             messages += () if is_silent else self._results(outcome)
             if outcome.failure:

@@ -18,7 +18,13 @@ async def go_to_oldest(
     error: Exception, consumer: Any, assignment: Assignment, metrics: WorkerMetrics
 ) -> None:
     """Answer one of NO_POSITION: move to the oldest record there is, and report those that were lost."""
-    wanted = error.args[0] if isinstance(error, OffsetOutOfRangeError) else {error.args[0]: None}
+    if isinstance(error, OffsetOutOfRangeError):
+        wanted = error.args[0]
+    else:
+        # A new group lacks every offset. One question for all, since each waits behind a fetch.
+        unread = [partition for partition, ledger in assignment.ledgers.items() if ledger.position is None]
+        new = [partition for partition in unread if await consumer.committed(partition) is None]
+        wanted = dict.fromkeys([error.args[0], *new])
     for partition, oldest in (await consumer.beginning_offsets(list(wanted))).items():
         if partition not in assignment.ledgers or partition not in consumer.assignment():
             continue

@@ -117,6 +117,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         )
 
     async def _consume(self) -> None:
+        logged = None
         while True:
             await until_available(self._join)
             try:
@@ -124,10 +125,12 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                     await self._poll()
             except FAILURES as error:
                 # The client retries what it can by itself. After anything else only a new one can be trusted.
-                log.warning(
-                    "Joining the group afresh", extra={"cause": self._cluster.explain(error, self._reading)}
-                )
+                cause = self._cluster.explain(error, self._reading)
+                if cause != logged or self._assignment:
+                    log.warning("Joining the group afresh", extra={"cause": cause})
+                logged = cause
                 await self.on_partitions_revoked(())
+                self._health.problems["group"] = f"not a member ({reason_of(error)})"
                 await close(self._consumer)
                 await asyncio.sleep(_POLL_SECONDS)
 
