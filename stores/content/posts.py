@@ -21,6 +21,7 @@ __all__ = ["Entry", "Kind", "Posts", "Refused", "StoredPost", "Written"]
 
 # A deletion must outlast any redelivery of the post, however short the retention.
 _SHORTEST_TOMBSTONE = 30 * 86400
+_WRITE_POST = "compare_versions+keep_findings+write_post"
 _ENDS_AN_APPROVAL = " ".join(sorted(MEDIUM_RISK))
 # Counts erasures since the embedded server last rewrote its files; see stores/embedded/supervisor.py.
 _ERASURES = "grox:erasures"
@@ -78,7 +79,7 @@ class Posts:
             await MediaResults(self._connection).forget(deleted)
             # Noted before as well as after, since this process may be killed between the two steps.
             await self.note_erasure()
-        replies = await self._connection.each("write_post", shared, [arguments(e, now) for e in entries])
+        replies = await self._connection.each(_WRITE_POST, shared, [arguments(e, now) for e in entries])
         if deleted:
             await self.note_erasure()
         return [_ADDED if reply == 1 else _written(*reply) for reply in replies]

@@ -1,138 +1,16 @@
 -- Stores a version of a post, or its deletion. stores/content/entries.py describes the arguments.
 -- Replies 1 for a post that was new and now has just the labels given. Otherwise it replies
 -- {outcome, labels after, labels before, details as JSON}.
+-- compare_versions.lua and keep_findings.lua stand before it.
 local retention, tombstone_retention, now, campaigns_on = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4] == '1'
 
 -- A post known only from copies remembers this many of the posts that showed it with findings.
 local MOST_QUOTERS, QUOTER = 10000, 'quoter:'
--- Findings from these sources are about words that a moderator reads, and that need no fetching.
-local WRITTEN = set_of('text title alt_text coordination')
-local FROM_MEDIA = set_of('image image_text transcript')
-
----- Comparing versions
-
-local function listed(items, ...)
-  local parts = {}
-  for _, item in ipairs(items or {}) do
-    for _, field in ipairs({...}) do parts[#parts + 1] = text_of(item[field]) end
-  end
-  return parts
-end
-
--- What a viewer is shown. A change to it is an edit.
-local function content(post)
-  post.as_content = post.as_content or cjson.encode({
-    text_of(post.text), text_of(post.title), text_of(post.quoted_id), text_of(post.repost_of),
-    listed(post.media, 'url', 'alt'), listed(post.links, 'url', 'title', 'description', 'image'),
-  })
-  return post.as_content
-end
-
--- The content, and all else that a judgement rests on.
-local function whole(post)
-  return content(post) .. cjson.encode({
-    listed({post.author}, 'id', 'name', 'bio'), text_of(post.lang), post.sensitive or false, post.content_labels,
-  })
-end
-
-local function addresses(post)
-  local set = {}
-  for _, url in ipairs(listed(post.media, 'url')) do set[url] = true end
-  for _, url in ipairs(listed(post.links, 'url', 'image')) do set[url] = true end
-  set[''] = nil
-  return set
-end
-
--- Whether an enclosed copy is the post itself, or a cut-short form of it in which nothing more was found.
-local function is_faithful(copy, copy_own, post, post_own)
-  if whole(copy) == whole(post) then return true end
-  local start = string.gsub(string.gsub(text_of(copy.text), '\226\128\166$', ''), '%.%.%.$', '')
-  if string.sub(text_of(post.text), 1, #start) ~= start then return false end
-  for _, field in ipairs({'title', 'quoted_id', 'repost_of'}) do
-    if copy[field] and copy[field] ~= post[field] then return false end
-  end
-  local known, labels = addresses(post), set_of((split_labels(post_own)) .. ' GROK_SFA')
-  for url in pairs(addresses(copy)) do if not known[url] then return false end end
-  for label in pairs(set_of((split_labels(copy_own)))) do if not labels[label] then return false end end
-  return true
-end
-
----- Findings that outlast a judgement
-
--- The findings of the stored judgement, each with its labels, and then those held beside it.
-local function findings_of(old)
-  local findings = decoded(old.evidence)
-  if not old.evidence then
-    -- A post stored by version 0.1 does not say which finding earned which label.
-    local labels = string.gsub((split_labels(old.own)), 'PTOS_REVIEWED', '')
-    for _, finding in ipairs(decoded(old.judgement).violations or {}) do
-      finding.labels = labels
-      -- It found campaigns without sparing the original, so those findings are not kept.
-      if finding.source ~= 'coordination' then findings[#findings + 1] = finding end
-    end
-  end
-  for _, finding in ipairs(decoded(old.held)) do findings[#findings + 1] = finding end
-  return findings
-end
-
--- Whether a judgement with these gaps could have missed the finding.
-local function could_miss(gaps, finding)
-  if gaps == 'imagery' then return finding.source == 'image' and finding.policy ~= 'blocked_image' end
-  return gaps == 'all' or (gaps ~= nil and not WRITTEN[finding.source] and finding.source ~= 'author')
-end
-
--- Whether what a finding was found in is still part of the post.
-local function still_there(finding, before, after)
-  if content(before) == content(after) then return true end
-  if finding.source == 'title' then return before.title == after.title end
-  local shared, known = false, addresses(after)
-  for url in pairs(addresses(before)) do shared = shared or known[url] end
-  if FROM_MEDIA[finding.source] or finding.source == 'link' then return shared end
-  return finding.source == 'text' and before.text == after.text
-end
-
--- What to hold beside the new judgement: what it could not know, of the findings about the same content.
-local function outlasting(old, new)
-  local held, named = {}, {}
-  local function hold(finding)
-    if not named[name_of(finding)] then held[#held + 1], named[name_of(finding)] = finding, true end
-  end
-  for _, finding in ipairs(new.evidence or {}) do named[name_of(finding)] = true end
-  for _, finding in ipairs(new.shown or {}) do hold(finding) end
-
-  for _, finding in ipairs(findings_of(old)) do
-    local stays
-    if not old.version then
-      stays = finding.text == redis.sha1hex(text_of(new.fields.text))
-    elseif finding.source == 'coordination' or finding.source == 'quote' or old.enclosed then
-      stays = content(old.fields) == content(new.fields) and (not old.enclosed or could_miss(new.gaps, finding))
-    else
-      stays = could_miss(new.gaps, finding) and still_there(finding, old.fields, new.fields)
-    end
-    local excused = (new.trusted and finding.category == 'spam' and finding.policy ~= 'blocked_image')
-      or (finding.source == 'coordination' and not campaigns_on)
-    if stays and not excused then hold(finding) end
-  end
-  return held
-end
-
--- Whether the new judgement found something that the moderator could not have known of.
-local function brings_evidence(old, new)
-  local known = {}
-  for _, finding in ipairs(findings_of(old)) do known[name_of(finding)] = true end
-  for _, findings in ipairs({new.evidence or {}, new.shown or {}}) do
-    for _, finding in ipairs(findings) do
-      if not WRITTEN[finding.source] and not known[name_of(finding)] then return true end
-    end
-  end
-  return false
-end
-
----- Writing
 
 local FIELDS = {'format', 'deleted', 'labels', 'version', 'arrived', 'enclosed', 'post', 'own', 'judgement',
   'evidence', 'held', 'gaps', 'override', 'refused', 'sources', 'uncounted'}
 
+-- The stored hash as a table, with its post decoded as `fields`.
 local function read(key)
   local old, values = {}, redis.call('HMGET', key, unpack(FIELDS))
   for i, name in ipairs(FIELDS) do old[name] = values[i] or nil end
@@ -217,6 +95,7 @@ local function drop_old_campaign_labels(key, old)
   store_table(key, 'sources', sources)
 end
 
+-- A second judgement counts only for the version that it was made of. Any other goes by the stamps.
 local function is_stale(old, new)
   if new.recheck == 'again' then return not old.version or old.refused or content(old.fields) ~= content(new.fields) end
   if new.recheck and old.version then return old.refused or whole(old.fields) ~= whole(new.fields) end
@@ -242,7 +121,7 @@ local function store(key, old, new, judgement, embedding)
   end
   if old.version and not old.arrived then drop_old_campaign_labels(key, old) end
 
-  store_table(key, 'held', outlasting(old, new))
+  store_table(key, 'held', outlasting(old, new, campaigns_on))
   store_table(key, 'evidence', new.evidence or {})
   redis.call('HSET', key, 'own', new.own, 'judgement', judgement, 'embedding', embedding)
   if not (new.recheck and old.version) then
@@ -285,6 +164,7 @@ return each_key(4, 8, function(key, kind, version, arrived, own, post, judgement
     return 1
   end
 
+  -- `new` holds the entry's extras, and the same names as `old` for the rest.
   local old, new = read(key), decoded(extras ~= '' and extras)
   new.kind, new.version, new.own, new.post, new.fields = kind, version, own, post, cjson.decode(post)
   new.arrived, new.stamp = arrived, stamp(new.fields.edited_at and version, arrived)
