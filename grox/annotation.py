@@ -83,6 +83,7 @@ class Annotation(_Value):
 
     id: str
     text: str | None = None
+    title: str | None = None
     verdict: Verdict
     labels: list[str]
     scores: dict[str, float] = {}

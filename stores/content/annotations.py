@@ -28,12 +28,12 @@ def _annotation(stored: StoredPost, resolved: Resolved) -> Annotation:
     if stored.override:
         fields |= {"decided_by": "override", "override": stored.override}
     if post := stored.post:
+        fields |= {"text": post.text, "title": post.title}
         notes += link_notes(post.reposts, resolved)
     if stored.held:
         fields["violations"] = stored.violations
     fields |= {"verdict": resolved.verdict, "labels": resolved.labels, "notes": notes}
-    text = post.text if post else None
-    return Annotation(id=stored.id, text=text, deleted=stored.deleted, revision=stored.revision, **fields)
+    return Annotation(id=stored.id, deleted=stored.deleted, revision=stored.revision, **fields)
 
 
 def _state_notes(stored: StoredPost) -> Iterator[str]:

@@ -32,7 +32,8 @@ class VerdictTable:
         room = max(self._console.width - indent, 20)
         for annotation in annotations:
             verdict = annotation["verdict"]
-            text = annotation["text"] or ("(deleted)" if annotation["deleted"] else "(no text)")
+            text = " | ".join(filter(None, (annotation.get("title"), annotation["text"])))
+            text = text or ("(deleted)" if annotation["deleted"] else "(no text)")
             post_id = set_cell_size(_fit(annotation["id"], self._id_width), self._id_width)
             mark = (f"{verdict:{_VERDICT_WIDTH}}", COLOURS[verdict])
             lines.append(Text.assemble(post_id, "  ", mark, "  ", _fit(text, room)))

@@ -53,7 +53,13 @@ def outcome_of(context: TaskContext, judgement: bytes, resolved: Resolved, revis
         fields["notes"] += link_notes(post.reposts, resolved)
         judgement = orjson.dumps(fields)
     head = orjson.dumps(
-        {"id": post.id, "text": post.text, "verdict": resolved.verdict, "labels": resolved.labels}
+        {
+            "id": post.id,
+            "text": post.text,
+            "title": post.title,
+            "verdict": resolved.verdict,
+            "labels": resolved.labels,
+        }
     )
     reply = None
     if context.root and context.parent and context.reply_score is not None:

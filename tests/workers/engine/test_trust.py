@@ -219,7 +219,8 @@ async def test_a_deletion_leaves_no_trace_in_histories_or_lists(deliver, store):
     await deliver(post("gone", author=author, ancestors=[{"id": "root", "text": OTHER}], **fields))
     await decide(store, "gone", "safe")
     assert (await store.posts.contents(["gone"]))["gone"].links[0].url == "https://a.example/secret"
-    await deliver(Deletion(id="gone"))
+    assert (await annotation(store, "gone")).title == "Secret title"
+    assert (await deliver(Deletion(id="gone")))[0].title is None
     assert await store.connection.run([("ZCARD", "grox:overrides"), ("ZCARD", "grox:replies:root")]) == [0, 0]
     hashes = str(await store.connection.run([("HGETALL", "grox:author:ann"), ("HGETALL", "grox:post:gone")]))
     assert "gone" not in hashes

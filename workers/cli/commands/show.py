@@ -48,7 +48,10 @@ def run(args: Namespace, settings: Settings) -> int:
 def _rows(fields: dict[str, Any]) -> list[tuple[str, object]]:
     banger, override = fields["banger"], fields["override"]
     return [
-        *((name, fields[name]) for name in ("id", "text", "transcript", "image_text", "language", "verdict")),
+        *(
+            (name, fields[name])
+            for name in ("id", "title", "text", "transcript", "image_text", "language", "verdict")
+        ),
         ("labels", " ".join(fields["labels"])),
         *(("reason", reason) for reason in reasons(fields)),
         ("override", override and f"by {override['by']} at {override['at']}: {override['reason']}"),
