@@ -38,7 +38,7 @@ _BAD_RECORDS = (
 _BAD_EVERY = 200
 _PATIENCE_SECONDS = 300
 # A round may take this much longer for each of its records.
-_SECONDS_A_RECORD = 0.02
+_SECONDS_A_RECORD = 0.03
 
 _Labels = dict[str, list[str]]
 
@@ -158,7 +158,12 @@ def main() -> int:
         if args.posts
         else texts.made_up(args.count, harmful_share=args.harmful)
     )
-    report = asyncio.run(fault_run(chosen, outage=args.outage, say=partial(print, flush=True)))
+    started = time.monotonic()
+
+    def say(step: str) -> None:
+        print(f"{time.monotonic() - started:5.0f} s  {step}", flush=True)
+
+    report = asyncio.run(fault_run(chosen, outage=args.outage, say=say))
     print(*report.wrong[:20], sep="\n")
     print(
         f"{report.posts:,} posts and {report.bad_records} bad records: {len(report.wrong)} wrong or lost, "

@@ -42,9 +42,12 @@ class KafkaProxy:
         self.largest_allowed: int | None = None
         self.created: dict[str, dict[str, str]] = {}
         self._next_sequence: Counter[tuple[int, int, str, int]] = Counter()
+        self._serving: set[object] = set()
         self._producer_ids = itertools.count()
 
     async def serve(self, client: asyncio.StreamReader, back: asyncio.StreamWriter) -> None:
+        # The event loop alone would let a task whose client has left be collected while it waits.
+        self._serving.add(task := asyncio.current_task())
         host, port = self.broker.address.split(":")
         reader, writer = await asyncio.open_connection(host, port)
 
@@ -59,6 +62,7 @@ class KafkaProxy:
         finally:
             writer.transport.abort()
             back.transport.abort()
+            self._serving.discard(task)
 
     async def _answer(self, frame: bytes, forward: Any) -> Any:
         key, version, _, name_length = struct.unpack_from(">hhih", frame)
