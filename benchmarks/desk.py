@@ -50,7 +50,10 @@ async def _fill(settings: Settings, posts: int) -> None:
         for start in range(0, posts, _BATCH):
             entries = [_entry(number, chance) for number in range(start, min(start + _BATCH, posts))]
             await store.posts.write(entries)
-            writes = [Stored(e.post.id, e.post.author_key, None, tuple(e.labels), UNSUITABLE in e.labels) for e in entries]
+            writes = [
+                Stored(e.post.id, e.post.author_key, None, tuple(e.labels), UNSUITABLE in e.labels)
+                for e in entries
+            ]
             await store.desk.after_store(writes, time.time())
 
 
@@ -63,7 +66,10 @@ def _measure(name: str, call: Callable[[], object], rounds: int = 5) -> None:
         call()
         waits.append(time.perf_counter() - started)
     cpu += sum(sum(child.cpu_times()[:2]) for child in children)
-    print(f"{name:40} {statistics.median(waits) * 1000:8.0f} ms {cpu / rounds * 1000:8.0f} ms of CPU", flush=True)
+    print(
+        f"{name:40} {statistics.median(waits) * 1000:8.0f} ms {cpu / rounds * 1000:8.0f} ms of CPU",
+        flush=True,
+    )
 
 
 def _measure_all(client: Client, folder: Path) -> None:
@@ -85,10 +91,24 @@ def main(posts: int) -> None:
         settings = Settings(data_dir=Path(folder))
         with embedded_server(settings):
             asyncio.run(_fill(settings, posts))
-            command = [sys.executable, "-m", "workers", "serve", "--port", "0", "--data-dir", folder, "--no-media"]
+            command = [
+                sys.executable,
+                "-m",
+                "workers",
+                "serve",
+                "--port",
+                "0",
+                "--data-dir",
+                folder,
+                "--no-media",
+            ]
             with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
                 try:
-                    url = next(found[1] for line in server.stderr or () if (found := re.search(r"serving at (\S+)", line)))
+                    url = next(
+                        found[1]
+                        for line in server.stderr or ()
+                        if (found := re.search(r"serving at (\S+)", line))
+                    )
                     with Client(url, timeout=600) as client:
                         print(f"{posts:,} posts, {client.queue().queues['all']:,} queued")
                         _measure_all(client, Path(folder))

@@ -141,7 +141,7 @@ class Client(DeskMethods):
         return self._send(calls.feed(viewer, at, **lists, **choices))
 
     def events(self, events: Iterable[Event | Mapping[str, Any]]) -> int:
-        """Store likes, follows and the like, and return how many. An unreadable one raises; the rest are stored."""
+        """Store likes and other events, and count them. An unreadable one raises; the rest are stored."""
         return self._send(calls.events(events))
 
     def set_labels(self, post_id: str, labels: Sequence[str], *, source: str) -> Annotation:

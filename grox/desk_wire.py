@@ -216,7 +216,7 @@ class PreviewedPost(BaseModel):
 
 
 class Preview(BaseModel):
-    """Of `examined` posts, how many would gain a finding or lose one. `policy` is the policy file, as TOML."""
+    """Of `examined` posts, how many would gain a finding or lose one. `policy` is the file, as TOML."""
 
     examined: int
     stricter: int

@@ -1,7 +1,7 @@
 """A backup of everything stored, as JSON lines that any kind of store can take back.
 
-The first line is `{"grox_backup": 1, "id": …}` and the last `{"end": RECORDS}`. Each line between holds a key,
-or a page of a large one. Bytes that are not UTF-8 are written as `{"base64": …}`.
+The first line is `{"grox_backup": 1, "id": …}` and the last `{"end": RECORDS}`. Each line between holds a
+key, or a page of a large one. Bytes that are not UTF-8 are written as `{"base64": …}`.
 """
 
 import secrets
@@ -21,7 +21,7 @@ from grox.errors import InputError, describe
 from grox.label_record import FORMAT, POST_PREFIX
 from stores.connection import Command, Connection
 from stores.feed.changes import Changes
-from stores.moderation import named_keys, post_index, webhook_outbox
+from stores.moderation import named_keys, post_index, review_queues, webhook_outbox
 
 VERSION = 1
 # While an import is unfinished: the backup's id, and the number of the last record taken.
@@ -33,6 +33,9 @@ _LEFT_OUT = (
 )
 # A store with only these counts as empty, so that one can sign in to a new server and import there.
 _SET_UP = (*_LEFT_OUT, named_keys.KEY, "grox:{audit}:")
+# Keys that come in would close a server that had none to the rest of the import, so they wait here.
+_WAITING_KEYS = f"{_IMPORTING}:keys"
+_SAVED_LAST = (*review_queues.KEYS, webhook_outbox.DUE_KEY)
 _KEYS_A_PAGE = 200
 _ITEMS_A_PAGE = 500
 
@@ -92,12 +95,10 @@ _LINE: TypeAdapter[_Record | _Start | _End] = TypeAdapter(
 
 
 async def export(connection: Connection) -> AsyncIterator[bytes]:
-    """Whole lines of a backup, some at a time. A key that changes meanwhile is saved as it was or as it is."""
+    """Whole lines of a backup, some at a time. Each key is saved as it is when its turn comes."""
     yield orjson.dumps({"grox_backup": VERSION, "id": secrets.token_hex(8)}) + b"\n"
-    count, cursor = 0, None
-    while cursor != "":
-        cursor, found = await connection.scan("grox:*", cursor or "", _KEYS_A_PAGE)
-        keys = [key for key in map(bytes.decode, found) if not key.startswith(_LEFT_OUT)]
+    count = 0
+    async for keys in _keys(connection):
         dumps = await connection.each("dump_key", (_ITEMS_A_PAGE,), [(key, ()) for key in keys])
         now, lines = int(time.time() * 1000), []
         for key, (kind, left, content) in zip(keys, dumps, strict=True):
@@ -150,16 +151,34 @@ async def restore(connection: Connection, lines: Sequence[bytes]) -> Imported:
 
     now, records = time.time() * 1000, [line for line in parsed if isinstance(line, _Record)]
     alive = [record for record in records if record.expires is None or record.expires > now]
+    for record in alive:
+        record.key = _WAITING_KEYS if record.key == named_keys.KEY else record.key
     await connection.run([("HSET", _IMPORTING, "id", backup), ("HSETNX", _IMPORTING, "taken", 0)])
     await connection.run(chain.from_iterable(record.commands() for record in alive))
     await connection.each("note_changes", (), [(r.key, ()) for r in alive if r.key.startswith(POST_PREFIX)])
     if done := isinstance(parsed[-1], _End):
-        await Changes(connection).reset()
-        # The backup may hold posts that were never indexed.
-        await connection.run([("DEL", post_index.COMPLETE_KEY), ("DEL", _IMPORTING)])
+        await _finish(connection)
     else:
         await connection.one("HSET", _IMPORTING, "taken", last)
     return Imported(records=len(records), expired=len(records) - len(alive), done=done)
+
+
+async def _keys(connection: Connection) -> AsyncIterator[list[str]]:
+    """Posts come first and queues last: a server that runs during an import drops rows without a post."""
+    for prefix, but in ((POST_PREFIX, ()), ("grox:", (POST_PREFIX, *_LEFT_OUT, *_SAVED_LAST))):
+        cursor = None
+        while cursor != "":
+            cursor, found = await connection.scan(prefix + "*", cursor or "", _KEYS_A_PAGE)
+            yield [key for key in map(bytes.decode, found) if not key.startswith(but)]
+    yield list(_SAVED_LAST)
+
+
+async def _finish(connection: Connection) -> None:
+    await Changes(connection).reset()
+    keys = await connection.one("HGETALL", _WAITING_KEYS)
+    await connection.run(("HSETNX", named_keys.KEY, name, key) for name, key in keys.items())
+    # The backup may hold posts that were never indexed.
+    await connection.run(("DEL", key) for key in (post_index.COMPLETE_KEY, _WAITING_KEYS, _IMPORTING))
 
 
 async def _pages(connection: Connection, key: str, kind: str) -> AsyncIterator[list[Any]]:

@@ -20,13 +20,13 @@ _KEYS = ("grox:{audit}:log", "grox:{audit}:index")
 _PAGE = 500
 
 _APPEND = """
-local function index(command, entry)
+local function index(entry, adding)
   local id, fields = string.match(entry, '^(%d+) (.*)$')
   fields = cjson.decode(fields)
   for _, kind in ipairs({'post', 'author'}) do
     if type(fields[kind]) == 'string' then
       local member = redis.sha1hex(kind .. ':' .. fields[kind]) .. ':' .. id
-      if command == 'ZADD' then redis.call(command, KEYS[2], 0, member) else redis.call(command, KEYS[2], member) end
+      if adding then redis.call('ZADD', KEYS[2], 0, member) else redis.call('ZREM', KEYS[2], member) end
     end
   end
 end
@@ -35,9 +35,11 @@ local first = math.max(tonumber(ARGV[1]), newest + 1)
 for i = 3, #ARGV do
   local id = string.format('%.0f', first + i - 3)
   redis.call('ZADD', KEYS[1], id, id .. ' ' .. ARGV[i])
-  index('ZADD', id .. ' ' .. ARGV[i])
+  index(id .. ' ' .. ARGV[i], true)
 end
-for _ = 1, redis.call('ZCARD', KEYS[1]) - tonumber(ARGV[2]) do index('ZREM', redis.call('ZPOPMIN', KEYS[1])[1]) end
+for _ = 1, redis.call('ZCARD', KEYS[1]) - tonumber(ARGV[2]) do
+  index(redis.call('ZPOPMIN', KEYS[1])[1], false)
+end
 """
 _REPLACE = """
 for i = 1, #ARGV, 2 do
@@ -77,7 +79,7 @@ class Audit:
     async def entries(
         self, *, limit: int, before: int | None = None, post: str | None = None, author: str | None = None
     ) -> list[AuditEntry]:
-        """Newest first: those with an id below `before`, about `post` or else about `author` if one is given."""
+        """Newest first: those with an id below `before`, and about `post` or `author` if one is given."""
         log, index = _KEYS
         if post is None and author is None:
             newest = "+inf" if before is None else f"({before}"

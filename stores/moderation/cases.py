@@ -46,7 +46,7 @@ _SAVED = _FIELDS[: _FIELDS.index("reports")]
 
 
 class Cases:
-    """Each field of a case's hash is JSON. A report is the field `by:report:REPORTER`, an appeal `by:appeal:…`."""
+    """Each field of a case's hash is JSON. Reports are the fields `by:report:USER` and `by:appeal:USER`."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection

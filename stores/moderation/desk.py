@@ -6,30 +6,25 @@ now, so calling them again is harmless, and a redelivery mends whatever a crash 
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from math import ceil
 from typing import NamedTuple
-
-import orjson
 
 from grox.desk_wire import Report
 from grox.label_record import POST_PREFIX
 from grox.labels import BANNED, DELETED
 from grox.settings import Settings
 from stores.connection import Connection
-from stores.content.posts import Posts, StoredPost
+from stores.content.posts import Posts
 from stores.moderation import triage
-from stores.moderation.announcements import State, events
+from stores.moderation.announcements import State
 from stores.moderation.audit import Audit
+from stores.moderation.case_updates import Labels, News, announce, update
 from stores.moderation.cases import Case, Cases
 from stores.moderation.named_keys import NamedKeys
 from stores.moderation.post_index import PostIndex, lifetime_of
 from stores.moderation.review_queues import Move, ReviewQueues, Row
 from stores.moderation.standing import Standing
 from stores.moderation.webhook_outbox import WebhookOutbox
-
-Labels = tuple[str, ...]
-_UNREMARKABLE = State()
 
 
 class Stored(NamedTuple):
@@ -46,23 +41,8 @@ class Stored(NamedTuple):
     campaign: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class _News:
-    """What a caller knows of a post and the store does not. None leaves the case as it is."""
-
-    before: Labels | None = None
-    review: bool | None = None
-    campaign: str | None = None
-    labelled: bool = False
-    # The post's findings may be new, and are announced unless its case says that they were.
-    judged: bool = False
-    opened_at: float | None = None
-    # The campaign whose row lists the post. The case of a post that has expired is gone, and cannot say.
-    row_of: str | None = None
-
-
 class Desk:
-    """Its parts are for reading and for their own writes; only the methods here move a post between queues."""
+    """The moderators' stores. Only the methods here move a post between queues."""
 
     def __init__(self, connection: Connection, posts: Posts, standing: Standing, settings: Settings) -> None:
         self._connection = connection
@@ -71,7 +51,7 @@ class Desk:
         self._retention = ceil(settings.retention_days * 86400)
         self.index = PostIndex(connection, self._retention, settings.search_posts)
         self.cases = Cases(connection)
-        self.queues = ReviewQueues(connection)
+        self.queues = ReviewQueues(connection, self._retention)
         self.audit = Audit(connection)
         self.keys = NamedKeys(connection, self.audit)
         self.webhooks = WebhookOutbox(connection, configured=bool(settings.webhook_url))
@@ -88,17 +68,17 @@ class Desk:
         late = await self._settle_bans([write for write in alive if write.after])
 
         # Most posts are new and clean, and need nothing more.
-        known = [write.id for write in writes if write.before is not None]
+        known = [write.id for write in writes if write.before is not None or DELETED in write.after]
         wanted = {key for key, exists in zip(known, await self.cases.exist(known), strict=True) if exists}
         wanted.update(late)
         wanted.update(write.id for write in writes if write.review or _worth_telling(write))
-        news: dict[str, _News] = {}
+        news: dict[str, News] = {}
         for write in writes:
             if write.id in wanted and (write.after or write.id not in news):
                 before = news[write.id].before if write.id in news else write.before
                 # A redelivery whose labels stand says nothing new of a doubt: it may be an older version.
                 review = write.review if write.review or again or write.before != write.after else None
-                news[write.id] = _News(before, review, write.campaign, judged=True)
+                news[write.id] = News(before, review, write.campaign, judged=True)
         await self._refresh(news)
 
     async def relabelled(
@@ -110,10 +90,18 @@ class Desk:
         """
         await self._refresh(
             {
-                key: _News(labels, campaign=campaign, labelled=labelled, judged=bool(campaign))
+                key: News(labels, campaign=campaign, labelled=labelled, judged=bool(campaign))
                 for key, labels in before.items()
             }
         )
+
+    async def watch(self, ids: Sequence[str]) -> None:
+        """Note how these posts stand before their labels are written.
+
+        If the caller then dies before `relabelled`, its retry changes nothing, and is announced all the same.
+        """
+        cases = await self.cases.exist(ids)
+        await self._refresh({key: News() for key, exists in zip(ids, cases, strict=True) if not exists})
 
     async def report(self, post_id: str, report: Report) -> tuple[bool, int]:
         """Store a report and queue its post. Returns whether it is new, and how many the post has."""
@@ -125,11 +113,11 @@ class Desk:
     async def rank_old_rows(self) -> None:
         """Give the posts that an earlier release queued their places by harm."""
         while times := await self.queues.unranked():
-            await self._refresh({key: _News(opened_at=at) for key, at in times.items()})
+            await self._refresh({key: News(opened_at=at) for key, at in times.items()})
 
     async def replace_rows(self, rows: Sequence[Row]) -> None:
         """Put the posts of rows that are in the wrong place where they now belong, if anywhere."""
-        await self._refresh({row.post_id: _News(row_of=row.campaign) for row in rows})
+        await self._refresh({row.post_id: News(row_of=row.campaign) for row in rows})
 
     async def drop_expired_rows(self) -> None:
         """Take the posts that have expired out of the queues, so that their sizes are right."""
@@ -142,7 +130,7 @@ class Desk:
         await self.replace_rows(expired)
 
     async def _settle_bans(self, writes: Sequence[Stored]) -> list[str]:
-        """Apply a ban that was made or lifted during a write, and so missed it. Returns the posts it changed."""
+        """Apply a ban that was made or lifted during a write, and so missed it. Returns what changed."""
         statuses = await self._standing.of(write.author for write in writes)
         changed: list[str] = []
         for write in writes:
@@ -153,7 +141,7 @@ class Desk:
                 )
         return changed
 
-    async def _refresh(self, news: Mapping[str, _News]) -> None:
+    async def _refresh(self, news: Mapping[str, News]) -> None:
         if not news:
             return
         ids, now = list(news), time.time()
@@ -172,12 +160,12 @@ class Desk:
         for key, stored, case, lifetime in zip(ids, posts, cases, lifetimes, strict=True):
             former_campaign = news[key].row_of or case.campaign
             if stored and (stored.post or stored.deleted):
-                announced += _announce(stored, records[key].labels, case, news[key], now)
+                announced += announce(stored, records[key].labels, case, news[key], now)
             if stored and stored.post:
                 case.doubtful |= doubted.get(key, False)
                 if case.decided != bool(stored.override) and (author := stored.post.author_key):
                     reindexed.append((author, key, lifetime))
-                _update(case, stored, news[key], now)
+                update(case, stored, news[key], now)
                 kept.append((key, case, lifetime))
             else:
                 gone.append(key)
@@ -193,52 +181,19 @@ class Desk:
         await self._catch_up([key for key, _, _ in kept], [case for _, case, _ in kept], records)
 
     async def _catch_up(self, ids: list[str], cases: list[Case], seen: Mapping[str, object]) -> None:
-        """Go over those posts again that someone else changed meanwhile, since our writes may have come last."""
+        """Redo the posts that someone else changed meanwhile, since our writes may have come last."""
         records, latest = await self._connection.label_records(ids), await self.cases.get(ids)
         changed = [
             key
             for key, old, new in zip(ids, cases, latest, strict=True)
             if records[key] != seen[key] or (old.reports, old.appeals) != (new.reports, new.appeals)
         ]
-        await self._refresh(dict.fromkeys(changed, _News()))
+        await self._refresh(dict.fromkeys(changed, News()))
 
 
 def _worth_telling(write: Stored) -> bool:
     if write.before is None:
-        return DELETED not in write.after and State.of(write.after) != _UNREMARKABLE
+        return DELETED not in write.after and State.of(write.after) != State()
     if DELETED in write.after:
         return DELETED not in write.before
-    return write.before != write.after or State.of(write.after) != _UNREMARKABLE
-
-
-def _announce(
-    stored: StoredPost, labels: Labels, case: Case, news: _News, now: float
-) -> list[tuple[str, bytes]]:
-    """The events for a post's state, which its case then remembers."""
-    state = State.of(labels, (violation.category for violation in stored.violations))
-    before = labels if news.before is None else news.before
-    if case.told:
-        told = State.parse(case.told)
-        if state.has_new_findings(told):
-            case.evidence_at = now
-    elif news.judged:
-        # Unchanged labels that were never announced come from a redelivery after a crash.
-        told = _UNREMARKABLE if before == labels else State.of(before)
-    else:
-        told = State.of(before, state.categories)
-    case.told = state.spelled()
-    return list(events(stored, labels, told=told, state=state, now=now))
-
-
-def _update(case: Case, stored: StoredPost, news: _News, now: float) -> None:
-    case.opened_at = case.opened_at or news.opened_at or now
-    case.author = (stored.post.author_key if stored.post else None) or ""
-    case.decided = bool(stored.override)
-    case.campaign = stored.campaign or news.campaign or ""
-    if news.review is not None:
-        # A violation is in the store for anyone to read, while a doubt is known only from here.
-        case.doubtful = news.review and not stored.violations
-    sources = orjson.dumps(stored.sources, option=orjson.OPT_SORT_KEYS).decode()
-    if news.labelled and sources != case.sources:
-        case.evidence_at = now
-    case.sources = sources
+    return write.before != write.after or State.of(write.after) != State()

@@ -144,7 +144,7 @@ class PostIndex:
             await self.add_recent([(now - max(age, 0), post_id) for age, post_id in ages])
 
     async def walk(self, author: str | None = None) -> AsyncIterator[list[Swept]]:
-        """Pages of the stored posts of `author`, or of everyone, found with no index. A post may come twice."""
+        """Pages of the posts of `author`, or of everyone, found with no index. A post may come twice."""
         cursor = None
         while cursor != "":
             cursor, found = await self._connection.scan(POST_PREFIX + "*", cursor or "")

@@ -15,6 +15,7 @@ MAX_ROWS = 10_000
 MAX_CAMPAIGN_POSTS = 100_000
 
 _QUEUE = f"grox:activity:{FORMAT}:review:"
+KEYS = tuple(_QUEUE + name for name in QUEUES)
 _CAMPAIGN = "grox:campaign:"
 _OVERFLOW = f"grox:activity:{FORMAT}:overflow"
 # Where an earlier release noted the queues that a decided post had left.
@@ -46,8 +47,9 @@ class Move(NamedTuple):
 class ReviewQueues:
     """A full queue loses its least harmful rows, which are counted. Their posts keep their labels."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, retention: int) -> None:
         self._connection = connection
+        self._retention = retention
         self._warned = False
 
     async def move(self, moves: Sequence[Move]) -> None:
@@ -69,6 +71,8 @@ class ReviewQueues:
                     removed[_QUEUE + name].append(post_id)
         commands: list[Command] = [("ZREM", key, *ids) for key, ids in removed.items()]
         commands += [("ZADD", key, *members) for key, members in added.items()]
+        if self._retention:
+            commands += [("EXPIRE", key, self._retention) for key in added if key.startswith(_CAMPAIGN)]
         await self._connection.run(commands)
         await self._trim(list(added))
         await self._drop_empty([key.removeprefix(_CAMPAIGN) for key in removed if key.startswith(_CAMPAIGN)])
@@ -144,7 +148,11 @@ class ReviewQueues:
 
     async def _drop_empty(self, campaigns: Sequence[str]) -> None:
         sizes = await self._connection.run(("ZCARD", _CAMPAIGN + key) for key in campaigns)
-        if empty := [
-            _CAMPAIGN_MARK + key.encode() for key, size in zip(campaigns, sizes, strict=True) if not size
-        ]:
-            await self._connection.run(("ZREM", _QUEUE + name, *empty) for name in _CAMPAIGN_QUEUES)
+        for campaign in (key for key, size in zip(campaigns, sizes, strict=True) if not size):
+            row = _CAMPAIGN_MARK + campaign.encode()
+            await self._connection.run(("ZREM", _QUEUE + name, row) for name in _CAMPAIGN_QUEUES)
+            # A post that joined the campaign between those two steps must not be left without a row.
+            if first := await self._connection.one("ZREVRANGE", _CAMPAIGN + campaign, 0, 0, "WITHSCORES"):
+                await self._connection.run(
+                    ("ZADD", _QUEUE + name, first[1], row) for name in _CAMPAIGN_QUEUES
+                )

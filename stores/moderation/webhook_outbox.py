@@ -17,8 +17,9 @@ MAX_EVENTS_A_POST = 50
 WANTED_SECONDS = 7 * 86400
 
 PREFIX = "grox:{webhooks}:"
-# due: post id, scored by its next attempt. lines: post id -> its events. attempts: post id -> failures so far.
+# due: post id, scored by its next attempt. lines: post id -> its events. attempts: post id -> failures.
 _KEYS = tuple(PREFIX + name for name in ("due", "lines", "attempts", "counts"))
+DUE_KEY = _KEYS[0]
 WANTED_KEY = PREFIX + "wanted"
 
 _ADD = """
@@ -127,7 +128,7 @@ class WebhookOutbox:
     async def status(self) -> WebhookStatus:
         """How delivery is going, for the whole store."""
         wanted, waiting, (delivered, lost, error) = await self._connection.run(
-            [("EXISTS", WANTED_KEY), ("ZCARD", _KEYS[0]), ("HMGET", _KEYS[3], "delivered", "lost", "error")]
+            [("EXISTS", WANTED_KEY), ("ZCARD", DUE_KEY), ("HMGET", _KEYS[3], "delivered", "lost", "error")]
         )
         return WebhookStatus(
             enabled=self._configured or bool(wanted),

@@ -54,7 +54,12 @@ async def test_a_receiver_that_never_answers_holds_up_no_write_and_loses_no_even
 
 @pytest.mark.parametrize(
     ("url", "secret"),
-    [("http://127.0.0.1/", None), ("http://127.0.0.1/", "not base64!"), ("http://127.0.0.1/", "c2hvcnQ="), ("file:///x", SECRET)],
+    [
+        ("http://127.0.0.1/", None),
+        ("http://127.0.0.1/", "not base64!"),
+        ("http://127.0.0.1/", "c2hvcnQ="),
+        ("file:///x", SECRET),
+    ],
 )
 def test_an_unusable_address_or_secret_is_refused_without_being_repeated(url, secret):
     with pytest.raises(ConfigError, match=r"(?i)webhook") as raised:

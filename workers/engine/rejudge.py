@@ -75,7 +75,8 @@ class Rejudging:
         outcomes = await self._dispatcher.process(posts, keep=not dry_run, again=True)
         if dry_run:
             after = [
-                self._foreseen(old, before[old.id].labels, new) for old, new in zip(known, outcomes, strict=True)
+                self._foreseen(old, before[old.id].labels, new)
+                for old, new in zip(known, outcomes, strict=True)
             ]
         else:
             records, now = await self._store.connection.label_records(ids), await self._store.posts.get(ids)

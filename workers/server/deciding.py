@@ -28,7 +28,9 @@ class Shown(NamedTuple):
 async def decide(backend: Backend, posts: Sequence[Shown], decision: Decision, by: str) -> list[Undecided]:
     """Apply one decision to each post, and return those that it did not reach."""
     store, reason = backend.store, decision.reason.strip()
-    refused, acts, before = [], [], {}
+    refused, acts = [], []
+    before: dict[str, tuple[str, ...]] = {}
+    await store.desk.watch([post.id for post in posts])
     try:
         for shown, stored in zip(posts, await store.posts.get([post.id for post in posts]), strict=True):
             if stored is None:
@@ -48,8 +50,9 @@ async def decide(backend: Backend, posts: Sequence[Shown], decision: Decision, b
             decided = await store.overrides.set(
                 shown.id, override, if_text=shown.text, if_revision=shown.revision
             )
+            # A refused post is followed up too: this may be the retry of a request that died half way.
+            before[shown.id] = decided.before
             if decided:
-                before[shown.id] = decided.before
                 acts.append(Act(_action(override), by, reason, shown.id, _author(stored), verdict, category))
             else:
                 refused.append(await _conflict(backend, shown.id, decided.outcome))
@@ -69,6 +72,7 @@ async def undo(
     revision: int | None,
 ) -> Undecided | None:
     """Take back the decision of `by`, or with None whatever stands. Returns why not, if it was refused."""
+    await backend.store.desk.watch([stored.id])
     decided = await backend.store.overrides.undo(stored.id, by=by, if_revision=revision)
     if not decided:
         return await _conflict(backend, stored.id, decided.outcome)

@@ -19,10 +19,10 @@ _MOST_WAITING = 16
 # Leaving out an article, a preposition or the like breaks the sentence, which lowers its score although the
 # word itself means no harm. Such words are never marked.
 _GRAMMAR = frozenset(
-    """a an the this that these those some any and or but so if then than as because of at in on to for from with
-    by about into onto over up out off is am are was were be been being do does did has have had will would can
-    could it its it's i i'm i've i'll me my we our he his she her they their them there here what which who when
-    where how just also very not""".split()  # noqa: SIM905
+    """a an the this that these those some any and or but so if then than as because of at in on to for
+    from with by about into onto over up out off is am are was were be been being do does did has have had
+    will would can could it its it's i i'm i've i'll me my we our he his she her they their them there
+    here what which who when where how just also very not""".split()  # noqa: SIM905
 )
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import hmac
+import secrets
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -48,6 +49,8 @@ class Keys:
             if not self._fixed or digest in self._fixed:
                 raise ConfigError("GROX_READ_KEY limits nothing unless GROX_API_KEY is set to another key.")
             self._fixed[digest] = Caller("viewer", None, digest)
+        # A named key's digest is in the store and its backups, so it must not be enough to sign a cookie.
+        self._secret = next(iter(self._fixed), None) or secrets.token_bytes(32)
         self._named: dict[bytes, Caller] | None = None
         self._source: NamedKeys | None = None
         self._loading: asyncio.Task[None] | None = None
@@ -98,23 +101,23 @@ class Keys:
     def session(self, caller: Caller, now: float) -> str:
         """A cookie's value. It does not hold the key, and ends when the key is changed or revoked."""
         expires = str(int(now) + SESSION_SECONDS)
-        return f"{expires}.{_sign(caller, expires)}"
+        return f"{expires}.{self._sign(caller, expires)}"
 
     def session_caller(self, cookie: str, now: float) -> Caller | None:
         """None for a cookie that is forged or has ended."""
         expires, _, signature = cookie.partition(".")
         for caller in (*self._fixed.values(), *(self._named or {}).values()) if signature else ():
-            if hmac.compare_digest(signature.encode(), _sign(caller, expires).encode()):
+            if hmac.compare_digest(signature.encode(), self._sign(caller, expires).encode()):
                 return caller if now < int(expires) else None
         return None
+
+    def _sign(self, caller: Caller, expires: str) -> str:
+        secret = caller.digest + (self._secret if caller.name else b"")
+        return hmac.new(secret, f"session {expires}".encode(), sha256).hexdigest()
 
     async def _load_quietly(self) -> None:
         with suppress(Unavailable):
             await self.load()
-
-
-def _sign(caller: Caller, expires: str) -> str:
-    return hmac.new(caller.digest, f"session {expires}".encode(), sha256).hexdigest()
 
 
 def presented(headers: Mapping[bytes, bytes], query: bytes) -> bytes | None:

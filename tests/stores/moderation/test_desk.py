@@ -28,12 +28,24 @@ HIDDEN = ("GROK_NSFA", "SPAM", "PTOS_REVIEWED")
 
 async def write(store, post_id, category=None, text="Hello", author="ann", hook=True):
     """Store a post as an engine does. Without `hook`, it dies after the write."""
-    found = [{"category": category, "policy": "p", "score": 0.9, "source": "text", "reason": "r"}] if category else []
+    found = (
+        [{"category": category, "policy": "p", "score": 0.9, "source": "text", "reason": "r"}]
+        if category
+        else []
+    )
     labels = HIDDEN if category else SAFE
-    entry = Entry(post(post_id, text, author={"id": author}), "post", labels, orjson.dumps({"violations": found}), b"\xff\x00")
+    entry = Entry(
+        post(post_id, text, author={"id": author}),
+        "post",
+        labels,
+        orjson.dumps({"violations": found}),
+        b"\xff\x00",
+    )
     [written] = await store.posts.write([entry])
     if hook:
-        await store.desk.after_store([Stored(post_id, author, written.before, labels, bool(category))], time.time())
+        await store.desk.after_store(
+            [Stored(post_id, author, written.before, labels, bool(category))], time.time()
+        )
 
 
 async def waiting(store, name="all"):
@@ -62,6 +74,15 @@ async def test_a_redelivery_mends_a_crash_and_announces_nothing_twice(store):
     await write(store, "1", text="Edited")
     assert await events(store) == [("1", "post.visibility_changed", "allow")]
     assert await waiting(store) == ["unwanted"]
+
+
+async def test_the_retry_of_a_decision_that_died_half_way_is_announced(store):
+    await store.desk.webhooks.want()
+    await write(store, "1")
+    await store.desk.watch(["1"])
+    await decide(store, "1", "medium_risk", remove=True)
+    await store.desk.relabelled({"1": (await decide(store, "1", "medium_risk", remove=True)).before})
+    assert await events(store) == [("1", "post.visibility_changed", "drop")]
 
 
 async def test_a_posts_events_go_one_at_a_time_and_a_full_outbox_counts_its_losses(store, monkeypatch):
@@ -108,7 +129,9 @@ async def test_a_ban_made_during_a_write_still_reaches_the_post(store):
     await write(store, "late", hook=False)
     await write(store, "victim", author="bob")
     await store.standing.set("ann", StatusRecord(status="banned"))
-    await store.desk.after_store([Stored("late", "ann", None, SAFE), Stored("victim", "ann", SAFE, SAFE)], time.time())
+    await store.desk.after_store(
+        [Stored("late", "ann", None, SAFE), Stored("victim", "ann", SAFE, SAFE)], time.time()
+    )
     records = await store.connection.label_records(["late", "victim"])
     assert [BANNED in record.labels for record in records.values()] == [True, False]
 
@@ -116,7 +139,10 @@ async def test_a_ban_made_during_a_write_still_reaches_the_post(store):
 async def test_posts_that_an_earlier_release_stored_are_ranked_found_and_erased(store, settings):
     await write(store, "threat", "violent_speech", hook=False)
     await write(store, "doubted", hook=False)
-    await store.connection.run(("ZADD", f"grox:activity:1:review:{name}", at, key) for name, at, key in [("all", 1e9, "threat"), ("all", 2e9, "doubted"), ("doubtful", 2e9, "doubted")])
+    await store.connection.run(
+        ("ZADD", f"grox:activity:1:review:{name}", at, key)
+        for name, at, key in [("all", 1e9, "threat"), ("all", 2e9, "doubted"), ("doubtful", 2e9, "doubted")]
+    )
     await store.desk.rank_old_rows()
     assert await waiting(store) == ["threat", "doubted"]
     await index_author(store, "ann")
@@ -130,7 +156,10 @@ async def test_posts_that_an_earlier_release_stored_are_ranked_found_and_erased(
         await store.desk.after_store([Stored(d.id, None, SAFE, (DELETED,)) for d in deletions], time.time())
 
     assert await erase_author(store, settings, "ann", delete=delete, by="x", reason="y") == 4
-    assert await store.posts.contents(["threat", "doubted", "later", "copy"]) == {} and await waiting(store) == []
+    assert (
+        await store.posts.contents(["threat", "doubted", "later", "copy"]) == {}
+        and await waiting(store) == []
+    )
     await put(store, "copy", author={"id": "its real author"})
     assert await seen_as(store, "copy") == ("safe", "allow")
 
@@ -146,7 +175,7 @@ async def test_the_audit_log_is_bounded_and_read_by_pages(store, monkeypatch):
     assert await store.connection.one("ZCARD", "grox:{audit}:index") == 8
 
 
-TEXTS = st.text("abZ9 .%[]\"\\\n-^$()éÉЖжΣσς猫😀", min_size=1, max_size=40)
+TEXTS = st.text('abZ9 .%[]"\\\n-^$()éÉЖжΣσς猫😀', min_size=1, max_size=40)
 
 
 @hypothesis_settings(max_examples=40, suppress_health_check=list(HealthCheck))
@@ -178,12 +207,16 @@ def contents(lines):
     for record in map(orjson.loads, lines[1:-1]):
         *_, items = found.setdefault(record["key"], (record["type"], bool(record["expires"]), []))
         items += map(str, record["data"])
-    return {key: (kind, expires, items if kind == "list" else sorted(items)) for key, (kind, expires, items) in found.items()}
+    return {
+        key: (kind, expires, items if kind == "list" else sorted(items))
+        for key, (kind, expires, items) in found.items()
+    }
 
 
 async def test_a_backup_restores_every_kind_of_key_in_parts_that_may_repeat(store):
     await write(store, "1", "spam")
     await store.posts.write([Deletion(id="gone")])
+    await store.desk.keys.add("ann", "admin", by="test")
     many = range(1200)
     await store.connection.run(
         [
@@ -196,7 +229,14 @@ async def test_a_backup_restores_every_kind_of_key_in_parts_that_may_repeat(stor
     )
     lines = await exported(store)
     backup.check(lines)
-    for damaged in (lines[:-1], lines[1:], lines[:2] + lines[3:], lines + lines, [b'{"id": "7", "text": "A post"}'], []):
+    for damaged in (
+        lines[:-1],
+        lines[1:],
+        lines[:2] + lines[3:],
+        lines + lines,
+        [b'{"id": "7", "text": "A post"}'],
+        [],
+    ):
         with pytest.raises(InputError):
             backup.check(damaged)
     with pytest.raises(InputError, match="not empty"):
@@ -207,6 +247,7 @@ async def test_a_backup_restores_every_kind_of_key_in_parts_that_may_repeat(stor
     with pytest.raises(InputError, match="missing"):
         await backup.restore(store.connection, lines[6:])
     for part in (lines[:6], lines[6:-1], lines[6:-1], lines[-1:]):
+        assert await store.desk.keys.all() is None
         taken = await backup.restore(store.connection, part)
     assert taken.done and contents(await exported(store)) == contents(lines)
     assert await seen_as(store, "1") == ("medium_risk", "drop")

@@ -117,7 +117,10 @@ def test_a_post_arrives_is_overridden_by_keyboard_and_its_verdict_changes(page, 
 def test_two_moderators_work_a_report_and_the_platform_is_told(browser, server, receiver):
     keys = [server.http.post("/v1/keys", json={"name": name}).json()["key"] for name in ("Ada", "Ben")]
     stalker = {"id": "u66", "handle": "stalker"}
-    server.send({"id": "door", "text": "Nice red door.", "author": stalker}, {"id": "cat", "text": "Nice cat.", "author": stalker})
+    server.send(
+        {"id": "door", "text": "Nice red door.", "author": stalker},
+        {"id": "cat", "text": "Nice cat.", "author": stalker},
+    )
     with signed_in(browser, server, keys[0]) as ada, signed_in(browser, server, keys[1]) as ben:
         for page in (ada, ben):
             page.goto("/#/review?queue=reported")
@@ -148,7 +151,9 @@ def test_two_moderators_work_a_report_and_the_platform_is_told(browser, server, 
 
 
 def test_on_a_phone_many_are_found_selected_and_decided_at_once(page, server):
-    server.send(*({"id": f"many{n}", "text": f"Rhubarb {n}", "author": {"id": f"grower{n}"}} for n in range(9)))
+    server.send(
+        *({"id": f"many{n}", "text": f"Rhubarb {n}", "author": {"id": f"grower{n}"}} for n in range(9))
+    )
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto("/#/review")
     page.get_by_label("Search").fill("rhubarb")

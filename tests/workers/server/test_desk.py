@@ -24,7 +24,9 @@ def receiver():
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, receiver):
-    with serving(tmp_path_factory.mktemp("desk"), api_key=KEY, media=False, feed=True, **receiver.settings) as running:
+    with serving(
+        tmp_path_factory.mktemp("desk"), api_key=KEY, media=False, feed=True, **receiver.settings
+    ) as running:
         yield running
 
 
@@ -78,14 +80,19 @@ def test_removing_drops_a_post_and_its_reposts_for_everyone_until_undone(server,
     admin.judge([by("u1", "plain"), {"id": "echo", "repost_of": "plain"}])
     decided = ann.override("plain", remove=True, reason="Off topic", by="Someone else")
     assert (decided.override.by, decided.override.remove, decided.verdict) == ("Ann", True, "medium_risk")
-    assert [server.hydrate(key, show_sensitive=True)["visibility"] for key in ("plain", "echo")] == ["drop"] * 2
+    assert [server.hydrate(key, show_sensitive=True)["visibility"] for key in ("plain", "echo")] == [
+        "drop"
+    ] * 2
     ann.undo_override("plain", reason="Wrong post")
     assert server.hydrate("plain")["visibility"] == "allow"
 
     log = [(entry.action, entry.by, entry.reason, entry.author) for entry in ann.audit(post="plain")]
     assert log == [("undo", "Ann", "Wrong post", "u1"), ("remove", "Ann", "Off topic", "u1")]
     eventually(lambda: len(receiver.about("plain")) == 2)
-    assert receiver.about("plain") == [("post.visibility_changed", "drop"), ("post.visibility_changed", "allow")]
+    assert receiver.about("plain") == [
+        ("post.visibility_changed", "drop"),
+        ("post.visibility_changed", "allow"),
+    ]
 
 
 def test_a_decision_needs_a_name_a_reason_and_one_meaning(server, admin):
@@ -113,7 +120,9 @@ def test_a_stale_decision_is_refused_and_undo_takes_back_only_ones_own(admin, an
 
 
 def test_the_queue_is_in_order_of_harm_and_each_row_says_why(admin, ann, receiver):
-    admin.judge([by("a", "threat", THREAT), by("b", "reported"), by("c", "insult", INSULT), by("d", "scam", SCAM)])
+    admin.judge(
+        [by("a", "threat", THREAT), by("b", "reported"), by("c", "insult", INSULT), by("d", "scam", SCAM)]
+    )
     admin.report("reported", by="u9", reason="This is my garden")
     waiting = rows(ann)
     wanted = ["threat", "reported", "insult", "scam"]
@@ -133,7 +142,9 @@ def test_a_report_queues_once_a_reporter_and_never_hides(server, admin, ann):
     admin.judge([by("u3", "disliked")])
     receipts = [admin.report("disliked", by=who, reason="No") for who in ("r1", "r1", "r2")]
     assert [(r.counted, r.reports) for r in receipts] == [(True, 1), (False, 1), (True, 2)]
-    assert server.hydrate("disliked", minor=True).items() >= {"verdict": "safe", "visibility": "allow"}.items()
+    assert (
+        server.hydrate("disliked", minor=True).items() >= {"verdict": "safe", "visibility": "allow"}.items()
+    )
     ann.override("disliked", remove=True, reason="Agreed")
     admin.report("disliked", by="r1", reason="Again")
     assert "disliked" not in rows(ann)
@@ -155,7 +166,9 @@ def test_an_outside_label_queues_a_post_until_it_is_withdrawn(admin):
 
 
 def test_a_campaign_is_one_row_and_one_decision(admin, ann):
-    pitch = "Earn $5000 a week from home, guaranteed! DM me now and click https://rich.example/join to get paid"
+    pitch = (
+        "Earn $5000 a week from home, guaranteed! DM me now and click https://rich.example/join to get paid"
+    )
     admin.judge([by(f"bot{n}", f"copy{n}", pitch) for n in range(12)])
     [row] = [row for row in rows(ann, "spam").values() if row.campaign]
     members = [member.annotation for member in ann.queue(campaign=row.campaign.id).rows]
@@ -178,7 +191,9 @@ def test_search_goes_by_words_author_and_category(admin):
 
 
 def test_a_ban_drops_stored_and_future_posts_and_can_be_lifted(server, admin, ann, bob, receiver):
-    admin.judge([by("pest", "old"), by("pest", "approved"), by("pest", "rude", INSULT), by("other", "bystander")])
+    admin.judge(
+        [by("pest", "old"), by("pest", "approved"), by("pest", "rude", INSULT), by("other", "bystander")]
+    )
     # A quote may claim that anyone's post is the pest's.
     admin.judge([by("pest", "forgery", quoted=by("pest", "bystander"))])
     ann.override("approved", "safe", reason="Fine")
@@ -216,7 +231,12 @@ def test_trust_spares_spam_findings_and_no_others(admin, ann):
 def test_erasure_leaves_nothing_of_a_person_but_the_log(server, admin, ann):
     leaver = {"id": "leaver", "name": "Zebedee Quartz", "bio": "Xylophonist", "followers": 3}
     admin.judge([{"id": "mine", "text": "Marmalade secrets", "author": leaver}, by("u5", "theirs")])
-    admin.events([{"user": "leaver", "action": "follow", "author": "u5"}, {"user": "leaver", "action": "like", "post": "theirs"}])
+    admin.events(
+        [
+            {"user": "leaver", "action": "follow", "author": "u5"},
+            {"user": "leaver", "action": "like", "post": "theirs"},
+        ]
+    )
     admin.report("theirs", by="leaver", reason="Kumquat grievance")
     ann.override("mine", remove=True, reason='Wrote "Marmalade secrets"')
     assert status_of(ann.erase_author, "leaver") == 403
@@ -233,11 +253,16 @@ def test_erasure_leaves_nothing_of_a_person_but_the_log(server, admin, ann):
 def test_a_keys_role_limits_it_and_revoking_it_ends_it_at_once(server, admin):
     def keys(*arguments):
         command = [sys.executable, "-m", "workers", "keys", *arguments]
-        return subprocess.run(command, env=environment(server.data_dir.parent), capture_output=True, text=True, timeout=60)
+        return subprocess.run(
+            command, env=environment(server.data_dir.parent), capture_output=True, text=True, timeout=60
+        )
 
     secret = keys("add", "forum", "--role", "platform").stdout.strip()
     assert secret not in repr(everything_stored(server))
-    with grox.Client(server.url, api_key=secret) as forum, grox.Client(server.url, api_key=admin.add_key("eye", "viewer").key) as eye:
+    with (
+        grox.Client(server.url, api_key=secret) as forum,
+        grox.Client(server.url, api_key=admin.add_key("eye", "viewer").key) as eye,
+    ):
         forum.judge([by("u6", "sent")])
         forum.report("sent", by="u7", reason="Hm")
         assert eye.get("sent")
@@ -267,7 +292,13 @@ def test_the_preview_foretells_what_rejudging_with_its_policy_does(server, admin
 
     def rejudge(*flags):
         env = environment(server.data_dir.parent, media=False, policy=tmp_path / "policy.toml")
-        done = subprocess.run([sys.executable, "-m", "workers", "rejudge", *flags], env=env, capture_output=True, text=True, timeout=120)
+        done = subprocess.run(
+            [sys.executable, "-m", "workers", "rejudge", *flags],
+            env=env,
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
         assert done.returncode == 0, done.stderr
         return sorted(done.stdout.splitlines())
 

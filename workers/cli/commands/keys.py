@@ -23,8 +23,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--role", choices=get_args(Role), default="moderator", help="for add (default: moderator)"
     )
     parser.epilog = (
-        "A viewer reads. A moderator also decides, bans and trusts. A platform reads, and sends posts, reports, "
-        "labels, events and erasures. An admin does everything. Running servers follow at once."
+        "A viewer reads. A moderator also decides, bans and trusts. A platform reads, and sends posts, "
+        "reports, labels, events and erasures. An admin does everything. Running servers follow at once."
     )
 
 

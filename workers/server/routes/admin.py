@@ -109,7 +109,7 @@ async def export_store(backend: BackendDependency) -> Response:
     "/v1/import", openapi_extra={"requestBody": {"content": {"text/plain": {"schema": {"type": "string"}}}}}
 )
 async def import_store(request: Request, backend: BackendDependency) -> Imported:
-    """Take a backup into an empty store. The body is its next lines: a large one is sent in parts, in order."""
+    """Take a backup into an empty store. The body is its next lines, so a large one goes in parts."""
     body = await request.body()
     if body.count(b"\n") > _MOST_LINES:
         raise Refusal(413, f"A part has at most {_MOST_LINES:,} lines; send the backup in several.")

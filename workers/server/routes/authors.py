@@ -26,7 +26,7 @@ _DECISIONS_SHOWN = 100
 async def get_author(
     id: PostId, backend: BackendDependency, offset: Offset = 0, limit: Limit = 100
 ) -> AuthorPage:
-    """An author's status, posts, findings and decisions. The id is `author.id`, or failing that the handle."""
+    """An author's status, posts, findings and decisions. The id is `author.id`, or else the handle."""
     store, index = backend.store, backend.store.desk.index
     await index_author(store, id)
     while True:
@@ -51,7 +51,7 @@ async def get_author(
 async def set_author(
     id: PostId, body: StatusRequest, backend: BackendDependency, caller: CallerDependency
 ) -> AuthorPage:
-    """Ban an author, which drops their stored and future posts; trust them, which spares them spam findings; or undo either."""
+    """A ban drops an author's stored and future posts. Trust spares them spam findings."""
     store, by, reason = backend.store, moderator(caller, body.by), body.reason.strip()
     record = StatusRecord(status=body.status, by=by, reason=reason, at=datetime.now(UTC))
     before = await store.standing.set(id, record, if_status=body.if_status)
@@ -65,12 +65,7 @@ async def set_author(
         applied = None
         while applied != (status := (await store.standing.get(id)).status):
             applied = status
-            changed = await store.posts.set_banned(ids, status == "banned")
-            backend.hydrator.forget(ids)
-            # A repeat of a request that failed half way changes no label, and must still finish the job.
-            await store.desk.relabelled(
-                dict.fromkeys(ids) | changed if before == status == "banned" else changed
-            )
+            await _set_banned(backend, ids, banned=status == "banned")
         # Repeating `normal` finishes an undo of trust in the same way.
         if "trusted" in (before, status) or before == status == "normal":
             await _weigh_spam_again(backend, await store.posts.get(ids), trusted=status == "trusted")
@@ -94,6 +89,17 @@ async def erase(id: PostId, backend: BackendDependency, signed: SignedDependency
         backend.store, backend.settings, id, delete=delete, by=by, reason=reason, thorough=True
     )
     return Erased(id=id, posts=posts)
+
+
+async def _set_banned(backend: Backend, ids: list[str], *, banned: bool) -> None:
+    desk = backend.store.desk
+    if banned:
+        await desk.watch(ids)
+    changed = await backend.store.posts.set_banned(ids, banned)
+    backend.hydrator.forget(ids)
+    # The retry of a request that died half way changes no label, and must still finish its work.
+    watched = [key for key, has_case in zip(ids, await desk.cases.exist(ids), strict=True) if has_case]
+    await desk.relabelled({**dict.fromkeys(watched), **changed})
 
 
 async def _weigh_spam_again(backend: Backend, posts: list[StoredPost | None], *, trusted: bool) -> None:

@@ -134,7 +134,8 @@ async def live(backend: BackendDependency, seconds: Annotated[int, Query(ge=30, 
 async def review(
     backend: BackendDependency,
     queue: QueueName | Literal["decided"] = "all",
-    q: Words = "", campaign: OptionalId = None,
+    q: Words = "",
+    campaign: OptionalId = None,
     limit: Limit = _QUEUE_SHOWN,
 ) -> Queue:
     """The first rows of a review queue, or the posts that a search or an id finds; and every queue's size."""

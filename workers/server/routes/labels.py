@@ -83,6 +83,7 @@ async def export_overrides(backend: BackendDependency) -> Response:
 @router.put("/v1/labels/{id:post_id}")
 async def set_labels(id: PostId, body: LabelsRequest, backend: BackendDependency) -> Annotation:
     """Replace what one source says of a post. Its labels join Grox's own, and queue the post for review."""
+    await backend.store.desk.watch([id])
     if (before := await backend.store.posts.label(body.source, id, body.labels)) is None:
         raise Refusal(409, "This post was deleted.")
     await backend.store.desk.relabelled({id: before}, labelled=bool(body.labels))

@@ -41,7 +41,7 @@ async def get_queue(
     offset: Offset = 0,
     limit: Limit = 50,
 ) -> QueuePage:
-    """The posts that await a decision, in order of harm. A campaign is one row; `campaign` lists its posts."""
+    """What awaits a decision, in order of harm. A campaign is one row; `campaign` lists its posts."""
     cards = await awaiting_review(backend, queue, offset=offset, limit=limit, campaign=campaign, whole=True)
     rows = [QueueRow(annotation=c.annotation, author=c.author, why=c.why, campaign=c.campaign) for c in cards]
     return QueuePage(rows=rows, queues=await backend.store.desk.queues.sizes())
@@ -55,7 +55,7 @@ async def search(
     category: Category | None = None,
     limit: Limit = 50,
 ) -> SearchResult:
-    """Posts with all of the words, by the author and in the category, among the queues and the newest posts."""
+    """Posts with all the words, by the author and in the category, among the queues and the newest posts."""
     ids = await find(backend, searching.Query.parse(q, author=author or "", category=category or ""), limit)
     found = [a for a in await backend.store.annotations.get(ids) if a and not a.deleted]
     return SearchResult(annotations=found, recent_posts=backend.settings.search_posts)
@@ -69,7 +69,7 @@ async def find(backend: Backend, query: searching.Query, limit: int) -> list[str
 
 @router.post("/v1/reports")
 async def report(body: ReportRequest, backend: BackendDependency) -> ReportReceipt:
-    """Queue a post for a user who complains of it, or appeals. Each user counts once, and no label changes."""
+    """Queue a post for a user who complains of it, or appeals. Each counts once, and no label changes."""
     await _need_post(backend, body.post)
     made = Report(by=body.by, reason=body.reason.strip(), appeal=body.appeal, at=datetime.now(UTC))
     counted, reports = await backend.store.desk.report(body.post, made)
