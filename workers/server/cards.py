@@ -28,7 +28,6 @@ class Card(BaseModel):
     annotation: Annotation
     covered: bool
     visibility: Visibility
-    title: str | None = None
     author: Author | None = None
     created_at: datetime | None = None
     media: list[str] = []
@@ -50,7 +49,6 @@ def card(annotation: Annotation, post: PostRef | None) -> Card:
         annotation=annotation,
         covered=_likely_to_offend(annotation),
         visibility=visibility,
-        title=post.title,
         author=post.author,
         created_at=post.created_at,
         media=[item.type for item in post.media],
@@ -95,10 +93,14 @@ def _likely_to_offend(annotation: Annotation) -> bool:
 
 
 def _shortened(shown: Card) -> Card:
-    text, author = shown.annotation.text, shown.author
-    cut = {"text": text and text[:_LISTED_CHARS], "transcript": None, "image_text": None}
+    text, title, author = shown.annotation.text, shown.annotation.title, shown.author
+    cut = {
+        "text": text and text[:_LISTED_CHARS],
+        "title": title and title[:_LISTED_CHARS],
+        "transcript": None,
+        "image_text": None,
+    }
     shown.annotation = shown.annotation.model_copy(update=cut)
-    shown.title = shown.title and shown.title[:_LISTED_CHARS]
     if author:
         shown.author = author.model_copy(
             update={"name": author.name and author.name[:_LISTED_CHARS], "bio": None}

@@ -46,7 +46,7 @@ class Explainer:
         self._turn = asyncio.Lock()
         self._waiting = 0
 
-    async def explain(self, annotation: Annotation, *, title: str | None = None) -> Explanation | None:
+    async def explain(self, annotation: Annotation) -> Explanation | None:
         """None where no score is high, or where the cause is not in words."""
         strongest = annotation.violations[0] if annotation.violations else None
         names = [n for n, category in CATEGORY_OF.items() if not strongest or category == strongest.category]
@@ -56,7 +56,7 @@ class Explainer:
         source = strongest.source if strongest else "text"
         texts = {
             "text": annotation.text,
-            "title": title,
+            "title": annotation.title,
             "transcript": annotation.transcript,
             "image_text": annotation.image_text,
         }

@@ -168,7 +168,7 @@ def test_overrides_export_only_what_they_say_of_the_text(server):
     assert [row.labels for row in read_labelled(io.BytesIO(export))] == [
         row["labels"] for row in rows.values()
     ]
-    assert rows["x1"] == {"id": "x1", "text": KIND, "labels": {"spam": 1}}
+    assert rows["x1"] == {"id": "x1", "text": KIND, "labels": {"spam": 1}, "decision": True}
     assert rows["x0"]["labels"]["hate"] == 0 == max(rows["x0"]["labels"].values())
     assert not {"x2", "x3"} & rows.keys()
     assert server.hydrate("x1")["visibility"] == "drop"

@@ -1,3 +1,4 @@
+import gzip
 import re
 import socket
 import subprocess
@@ -45,13 +46,14 @@ def routes(server):
     return [(method.upper(), path.replace("{id}", "1")) for path in paths for method in paths[path]]
 
 
-def test_every_route_but_health_needs_the_key(keyed, stranger):
+def test_every_route_but_health_and_discovery_needs_the_key(keyed, stranger):
     pages = [("GET", path) for path in ("/", "/docs", "/openapi.json", "/static/app.js", "/nowhere")]
     for headers in ({}, {"authorization": "Bearer wrong"}, {"cookie": "grox_session=9999999999.00"}):
         statuses = {r: stranger.request(*r, headers=headers).status_code for r in routes(keyed) + pages}
         assert {r: s for r, s in statuses.items() if s != 401} == {
             ("GET", "/healthz"): 200,
             ("GET", "/readyz"): 200,
+            ("GET", "/$discovery/rest"): 200,
         }
 
 
@@ -160,6 +162,23 @@ def test_a_large_body_gets_413_whether_or_not_it_declares_its_size(keyless):
     for content in (b" " * (MAX_BODY_BYTES + 1), (megabyte for _ in range(MAX_BODY_BYTES // 2**20 + 1))):
         assert keyless.http.post("/v1/posts", content=content).status_code == 413
     assert keyless.http.post("/v1/posts", json=POST).status_code == 200
+
+
+def test_a_gzip_body_is_unpacked_only_within_the_limit(keyless):
+    def status(content, encoding="gzip"):
+        return keyless.http.post(
+            "/v1/hydrate", content=content, headers={"content-encoding": encoding}
+        ).status_code
+
+    packed = gzip.compress(b'{"candidates": []}')
+    assert status(packed) == 200
+    assert status(gzip.compress(b" " * (MAX_BODY_BYTES + 1), 1)) == 413
+    assert [status(packed[:-4]), status(packed + b"more"), status(b"{}"), status(packed, "br")] == [
+        400,
+        400,
+        400,
+        415,
+    ]
 
 
 def test_overload_gets_429_and_the_client_waits_it_out(keyless):

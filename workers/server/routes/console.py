@@ -208,8 +208,7 @@ async def moved_thresholds(body: PreviewRequest, backend: BackendDependency) -> 
 @router.get("/console/explanations/{id:post_id}")
 async def explanation(id: PostId, backend: BackendDependency) -> Explanation | None:
     """The words that drove a post's highest score; null if none did."""
-    post = (await backend.store.posts.contents([id])).get(id)
-    return await backend.explainer.explain(await backend.annotation(id), title=post.title if post else None)
+    return await backend.explainer.explain(await backend.annotation(id))
 
 
 @router.post("/console/try")

@@ -13,7 +13,7 @@ const veil = (label, key, onclick) => h("button.veil", { type: "button", onclick
 
 function context(card, shown, role) {
   const { id, deleted, scores, verdict } = card.annotation;
-  const text = [card.title, card.annotation.text].filter(Boolean).join("\n");
+  const text = [card.annotation.title, card.annotation.text].filter(Boolean).join("\n");
   const content = deleted || !text ? h("p.muted", deleted ? "Deleted" : card.media.map(words).join(", ") || "No text")
     : isCovered(card) && !shown.text ? blurred(text) : h("p.text", { dir: "auto" }, text);
   return h("a.context", { href: reviewLink(id) },
@@ -71,9 +71,8 @@ export function postDetail(detail, { shown, explanation, reveal, undo, copies })
   const { card, media, thread, enclosed, links, reports, history } = detail;
   const { annotation } = card;
   const hidden = isCovered(card) && !shown.text;
-  const texts = { ...annotation, title: card.title };
   const passage = (source, style) => h(`p.text.${style}`, { dir: "auto" },
-    explanation?.source === source ? highlighted(explanation) : texts[source]);
+    explanation?.source === source ? highlighted(explanation) : annotation[source]);
   const alt = media.map((item) => item.alt).filter(Boolean).join("\n");
   const blamesProfile = annotation.violations.some(({ source }) => source === "author");
   return [
@@ -81,9 +80,9 @@ export function postDetail(detail, { shown, explanation, reveal, undo, copies })
     thread.length > 0 && h(".thread", thread.map((above, at) => context(above, shown, at ? "Reply" : "In the thread of"))),
     byline(detail),
     hidden && h("button.veil.over", { type: "button", onclick: () => reveal("text") },
-      blurred(annotation.text || card.title || "", "span.text.main"), h("span.prompt", "Likely to offend. Show it", h("kbd", "R"))),
+      blurred(annotation.text || annotation.title || "", "span.text.main"), h("span.prompt", "Likely to offend. Show it", h("kbd", "R"))),
     !hidden && [
-      card.title && passage("title", "title"),
+      annotation.title && passage("title", "title"),
       annotation.text && passage("text", "main"),
       annotation.transcript && [h("h3", "Transcript"), passage("transcript", "aside")],
       annotation.image_text && [h("h3", "Text in the picture"), passage("image_text", "aside")],

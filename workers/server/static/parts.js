@@ -63,7 +63,7 @@ export function blurred(text, selector = "p.snippet") {
 
 /** A post's text for a list. A bare repost shows its original's. */
 export function snippet(card) {
-  const text = [card.title, card.annotation.text].filter(Boolean).join(" · ");
+  const text = [card.annotation.title, card.annotation.text].filter(Boolean).join(" · ");
   if (text) return isCovered(card) ? blurred(text) : h("p.snippet", { dir: "auto" }, text);
   if (card.original && !card.original.annotation.deleted) {
     return h(".repost", h(".line.muted", "Repost of", authorName(card.original)), snippet(card.original));

@@ -112,7 +112,7 @@ export function review(query, signal) {
   }
 
   const explain = newestOnly(async (id) => [id, await api(path("console/explanations", id))], ([id, found]) => {
-    const texts = { ...current?.card.annotation, title: current?.card.title };
+    const texts = current?.card.annotation ?? {};
     // The post may have been edited between the two answers.
     if (texts.id !== id || !found || found.passages.map((p) => p.text).join("") !== texts[found.source]) return;
     explanation = found;
