@@ -85,7 +85,7 @@ class WrapperWalker(JsonCursor):
         """Returns the keys that it kept."""
         self._at += 1
         kept: Fields = {}
-        kept_chars = 0
+        kept_chars, is_wrapper = 0, True
         while (char := self._next_char()) != "}":
             key = self._value() if char == '"' else None
             if key is None or self._next_char() != ":":
@@ -93,12 +93,12 @@ class WrapperWalker(JsonCursor):
             self._at += 1
             if not path and self._streamed is None:
                 self._keys_before.add(key if len(self._keys_before) < _MOST_KEYS else "")
-            is_wrapper = bool(path) or not self._is_post(kept)
             value = yield from self._walk_value((*path, key), partial(_wrapped, wrap, kept, key), is_wrapper)
             size = len(key) + len(repr(value))
             if len(kept) < _MOST_KEYS and kept_chars + size < MAX_RECORD_BYTES:
                 kept[key] = value
                 kept_chars += size
+                is_wrapper = bool(path) or not self._is_post(kept)
         self._at += 1
         return kept
 

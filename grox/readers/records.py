@@ -13,9 +13,9 @@ from grox.readers.json_text import NOT_AN_OBJECT
 from grox.readers.paths import values_at
 from grox.readers.platforms.common import Export
 from grox.readers.report import Report
-from grox.readers.results import Fields, Refused, Skipped, brief
+from grox.readers.results import Fields, Refused, Skipped
 from grox.readers.rows import Rows
-from grox.readers.shapes import NO_CONTENT, WORDLESS_PARTS, Shape, advice_for, list_name, shape_of
+from grox.readers.shapes import WORDLESS_PARTS, Shape, fault_of, list_name, shape_of
 from grox.readers.sites import checked_site, on_site
 from grox.readers.validation import own_post, refusal, validated
 from grox.readers.values import id_of
@@ -100,7 +100,7 @@ class Records:
         if shape.may_be_list and not (self._cells or listed) and (name := list_name(value)):
             self._report.left_out(value, (other for other in value if other not in (name, "message")))
             return self._read_list(value[name], where)
-        if fault := self._fault(value, shape):
+        if fault := shape.fault if self._cells else fault_of(value, shape):
             return [self.refusal(value, where, fault)]
         if not self._is_alone:
             if shape is not self._reported:
@@ -114,16 +114,13 @@ class Records:
 
     def refusal(self, value: Fields, where: str, cause: str) -> Refused:
         """A refusal of an everyday row, with the id that the row gives."""
-        shape, post_id = self.shape(value), None
-        if shape.table is None:
-            with suppress(ValueError):
-                post_id = id_of(value.get(shape.columns.get("id", "")))
+        shape = self.shape(value)
+        given = {part: value[name] for part, name in shape.columns.items()}
+        fields = {"edited_at": given.get("edited_at")}
         # Without any part of a post, the object may be something else that has an id.
-        is_post = "text" in shape.columns or not WORDLESS_PARTS.isdisjoint(shape.columns)
-        fields = {
-            "id": post_id if is_post else None,
-            "edited_at": value.get(shape.columns.get("edited_at", "")),
-        }
+        if shape.table is None and ("text" in given or not WORDLESS_PARTS.isdisjoint(given)):
+            with suppress(ValueError):
+                fields["id"] = id_of(given.get("id"))
         return refusal(on_site(self._site, fields) if self._site else fields, where, cause)
 
     def identify(self, value: Any) -> Result | None:
@@ -132,26 +129,6 @@ class Records:
             found = Records(self._naming, Dates(), None, site=self._site).read(value, "")
             return found[0] if len(found) == 1 else None
         return None
-
-    def _fault(self, value: Fields, shape: Shape) -> str | None:
-        """Why the object cannot be read by its keys' names, with the option that may help."""
-        if self._cells or (shape.fault and shape.fault != NO_CONTENT):
-            return shape.fault
-        name = shape.columns.get("text")
-        if name is not None:
-            if not isinstance(value[name], (dict, list)):
-                return None
-            fault = f"{name[:40]}: the text is {brief(value[name])}"
-        elif shape.fault or WORDLESS_PARTS.isdisjoint(shape.columns):
-            # A title is a whole post only if no text stands beside it under an unknown name.
-            value = {other: value[other] for other in shape.others}
-            if not (shape.fault or advice_for(value)):
-                return None
-            fault = shape.fault or "The text is under no name that Grox knows"
-        else:
-            return None
-        advice = advice_for(value) or (value and "--text-column names the field for the text")
-        return f"{fault}; {advice}" if advice else fault
 
     def _of_platform(self, value: Fields, shape: Shape, where: str) -> list[Result] | None:
         self.export.where = where

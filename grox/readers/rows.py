@@ -111,7 +111,7 @@ def _gather(fields: Fields) -> None:
         fields.setdefault("author", {})["id"] = fields["author_id"]
     parent_id, parent_text = fields.get("parent_id", "0"), fields.get("parent_text")
     parent_id = "0" if parent_id in ("root", "-1") else parent_id
-    if parent_id.startswith(_REDDIT_KINDS) and not fields.get("id", parent_id).startswith(_REDDIT_KINDS):
+    if parent_id.startswith(_REDDIT_KINDS) and not str(fields.get("id", parent_id)).startswith(_REDDIT_KINDS):
         parent_id = parent_id[3:]
     if (parent_id != "0" or parent_text) and "ancestors" not in fields:
         if parent_id == "0":

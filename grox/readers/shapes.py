@@ -98,3 +98,24 @@ def _text_path(value: Fields) -> str | None:
     named = [path for path, _ in strings if "text" in Naming().find([path.rpartition(".")[2]])]
     prose = [path for path, text in sorted(strings, key=lambda each: -len(each[1])) if is_prose(text)]
     return next(iter(named + prose), None)
+
+
+def fault_of(value: Fields, shape: Shape) -> str | None:
+    """Why the object cannot be read by its keys' names, with the option that may help."""
+    if shape.fault and shape.fault != NO_CONTENT:
+        return shape.fault
+    name = shape.columns.get("text")
+    if name is not None:
+        if not isinstance(value[name], (dict, list)):
+            return None
+        fault = f"{name[:40]}: the text is {brief(value[name])}"
+    elif shape.fault or WORDLESS_PARTS.isdisjoint(shape.columns):
+        # A title is a whole post only if no text stands beside it under an unknown name.
+        value = {other: value[other] for other in shape.others}
+        if not (shape.fault or advice_for(value)):
+            return None
+        fault = shape.fault or "The text is under no name that Grox knows"
+    else:
+        return None
+    advice = advice_for(value) or (value and "--text-column names the field for the text")
+    return f"{fault}; {advice}" if advice else fault

@@ -25,6 +25,8 @@ POST = "app.bsky.feed.post"
 # What Bluesky's own labels say, whether an author or a moderation service set them.
 _LABELS = {"porn": "adult", "sexual": "adult", "graphic-media": "gore", "gore": "gore"}
 _WARNINGS = frozenset({*_LABELS, "nudity", "sexual-figurative", "!warn"})
+# The longest text that Bluesky allows.
+_MOST_BYTES = 3000
 # The app plays a card with such an address as a GIF.
 _GIF = re.compile(r"https://[^?#]+\.gif(\?.*)?", re.IGNORECASE)
 
@@ -87,13 +89,15 @@ def _self_labels(record: Fields) -> list[Any]:
 
 def _facet_links(record: Fields) -> list[Fields]:
     """Any stretch of the text, counted in bytes, can link to any address."""
+    if len(record.get("facets") or ()) > _MOST_BYTES:
+        raise ValueError("it has more facets than a post has room for")
     links = []
     data = record["text"].encode(errors="replace") if record.get("facets") else b""
     for facet in record.get("facets") or ():
         index = facet.get("index") or {}
-        # Stretches may overlap, so each is cut to more than a real post's length.
+        # Stretches may overlap, so each is cut to a real post's length.
         start = index.get("byteStart", 0)
-        shown = data[start : min(index.get("byteEnd", 0), start + 3000)].decode(errors="ignore")
+        shown = data[start : min(index.get("byteEnd", 0), start + _MOST_BYTES)].decode(errors="ignore")
         for feature in facet.get("features") or ():
             # The app shortens a long address, and that hides only its end.
             is_shortened = shown.endswith("...") and f"//{shown[:-3]}" in feature.get("uri", "").replace(

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import datetime
+from itertools import accumulate
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from grox.post import MAX_ID_CHARS, MAX_LINKS, MAX_MEDIA
+from grox.post import MAX_ID_CHARS, MAX_LINKS, MAX_MEDIA, MAX_TEXT_CHARS
 from grox.readers.dates import AmbiguousDate, Dates
 from grox.readers.report import Report
 from grox.readers.results import Fields, Skipped
@@ -153,7 +154,10 @@ def within_limits(post: Fields) -> Fields:
         surplus += [item.get("alt") for item in media[MAX_MEDIA - 1 :]]
         post["media"] = [*media[: MAX_MEDIA - 1], {"type": "image", "url": "too-many-attachments:"}]
     if any(surplus):
-        post["text"] = paragraphs([post.get("text"), *surplus])
+        # One part past the limit is enough to have the post refused, and many may share one long title.
+        sizes = accumulate(len(part or "") for part in surplus)
+        kept = surplus[: sum(size <= MAX_TEXT_CHARS for size in sizes) + 1]
+        post["text"] = paragraphs([post.get("text"), *kept])
     return post
 
 
@@ -181,7 +185,10 @@ def scoped(*parts: Any) -> str:
     *holders, own = parts
     if (own := id_of(own)) is None:
         raise ValueError("an id is missing")
-    return ":".join([*(str(holder) for holder in holders if holder not in (None, "")), own])
+    names = [*(str(holder) for holder in holders if holder not in (None, "")), own]
+    if sum(map(len, names)) > MAX_ID_CHARS:
+        raise ValueError(f"an id is longer than {MAX_ID_CHARS} characters")
+    return ":".join(names)
 
 
 def unchecked_time(value: Any) -> datetime | None:

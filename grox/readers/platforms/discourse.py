@@ -47,7 +47,8 @@ def unpack(record: Fields, export: Export) -> Readers | None:
         if listed > len(posts):
             advice = "add ?print=true to its address"
             export.is_partial(f"the topic has {listed:,} posts and this page of it {len(posts):,}: {advice}")
-    return [partial(_post, post, export, title) for post in posts]
+    first = next((post for post in posts if _is_post(post) and not _places_above(post)), None)
+    return [partial(_post, post, export, title if post is first else None) for post in posts]
 
 
 def _is_post(value: Any) -> bool:

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from grox.readers.platforms.common import (
+    NEAREST_ANCESTORS,
     Export,
     Readers,
     attachment,
@@ -66,7 +67,9 @@ def _view(view: Fields, export: Export) -> Fields | Skipped:
     }
     if not comment:
         return post | _content(data)
-    above = (comment.get("path") or "").split(".")[1:-1] or filter(None, [comment.get("parent_id")])
+    above = (comment.get("path") or "").split(".")[1:-1][-NEAREST_ANCESTORS:] or filter(
+        None, [comment.get("parent_id")]
+    )
     return post | {
         "text": comment["content"],
         "media": markdown_images(comment["content"]),

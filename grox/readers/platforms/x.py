@@ -67,6 +67,8 @@ class _Page:
         )
         self._media = _by("media_key", includes.get("media"))
         self._polls = _by("id", includes.get("polls"))
+        # Every post of a page may enclose the same one, which is read only once.
+        self._enclosed: dict[tuple[str, int], Fields] = {}
 
     def tweet(self, tweet: Fields, depth: int = 0) -> Fields:
         post: Fields = {
@@ -123,7 +125,13 @@ class _Page:
     def _linked(self, link: Fields, depth: int) -> Fields | None:
         # twarc's flattened form has the tweet in the link itself.
         tweet = link if "text" in link else self._tweets.get(link["id"])
-        return self.tweet(tweet, depth + 1) if tweet and depth < _DEPTH else None
+        if not tweet or depth >= _DEPTH:
+            return None
+        if tweet is link:
+            return self.tweet(tweet, depth + 1)
+        if (link["id"], depth) not in self._enclosed:
+            self._enclosed[link["id"], depth] = self.tweet(tweet, depth + 1)
+        return self._enclosed[link["id"], depth]
 
     def _author(self, user_id: Any, inline: Fields | None) -> Fields | None:
         user = inline or self._users.get(user_id, {})

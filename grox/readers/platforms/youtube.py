@@ -75,7 +75,7 @@ def _from_api(comment: Fields, export: Export) -> Fields:
 def _from_yt_dlp(comment: Fields, video: Fields, export: Export) -> Fields:
     comment_id, parent = comment["id"], comment.get("parent")
     # yt-dlp reads other sites too, whose ids may be plain numbers.
-    site = str(video.get("extractor") or "youtube").partition(":")[0].lower()
+    site = str(video.get("extractor") or "youtube")[:50].partition(":")[0].lower()
     if site == "youtube":
         ancestors = _parent(comment_id, parent)
     else:

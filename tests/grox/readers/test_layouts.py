@@ -222,6 +222,7 @@ def test_a_record_that_is_too_long_still_gives_its_id(length):
 
 def test_a_refusal_names_no_id_that_is_made_up_or_no_posts():
     assert [each.id for each in read("id,text\n7,\n,\x20" + "x" * (MAX_TEXT_CHARS + 1))] == ["7", None]
+    assert read(",text,date\n5,a,01/02/2026\n")[0].id is None
     assert read({"id": "7", "name": "a channel"})[0].id is None
 
 
