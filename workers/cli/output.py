@@ -22,6 +22,7 @@ _PLAIN_COLUMNS = (
     "model_version",
     "deleted",
     "language",
+    "title",
 )
 _COLUMNS = ("id", "text", "verdict", "labels", "categories", "reasons", *SCORES, "banger", "topics")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")

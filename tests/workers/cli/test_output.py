@@ -36,8 +36,8 @@ def test_csv_has_a_column_for_each_score_and_reason(tmp_path):
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t1", "\r1", " \n=1", "＝1"])
 def test_text_that_starts_like_a_formula_stays_text(tmp_path, text):
-    (row,) = rows_written(tmp_path / "out.csv", [line(id=text, text=text, transcript=text)])
-    assert row["id"] == row["text"] == row["transcript"] == "'" + text
+    (row,) = rows_written(tmp_path / "out.csv", [line(id=text, text=text, title=text, transcript=text)])
+    assert row["id"] == row["text"] == row["title"] == row["transcript"] == "'" + text
 
 
 @pytest.mark.parametrize(("name", "cause"), [("out.xlsx", ".jsonl or .csv"), ("no/out.csv", "Cannot write")])
