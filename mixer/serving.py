@@ -85,9 +85,11 @@ class HomeMixer:
             yield
         finally:
             background += [self._reload] if self._reload else []
-            for task in background:
-                task.cancel()
-            await asyncio.wait([*background, *self._tasks])
+            # Before Python 3.12, the Redis client can swallow a cancellation, so it is repeated.
+            while running := [task for task in background if task.cancel()]:
+                await asyncio.wait(running, timeout=_POLL_SECONDS)
+            if self._tasks:
+                await asyncio.wait(self._tasks)
 
     async def _query(self, request: FeedRequest) -> Query:
         await self.replica.catch_up()

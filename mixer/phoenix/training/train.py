@@ -26,7 +26,7 @@ from mixer.sources.retrieval import PhoenixRetrieval, Similar
 from mixer.stages import Array
 
 # The latest so many actions are learned from, which bounds the time. Earlier ones still give the histories.
-MOST_EXAMPLES = 50_000
+MOST_EXAMPLES = 30_000
 FEWEST_EXAMPLES = 100
 # An action gets a head if it has this many examples, or else this share of a small log's.
 _EXAMPLES_FOR_A_HEAD, _SHARE_FOR_A_HEAD = 100, 0.02
