@@ -107,9 +107,7 @@ async def _time_requests(mixer: HomeMixer, requests: int) -> None:
         taken.append((time.perf_counter() - started[0], time.process_time() - started[1]))
         assert len(page.feed) == 35 and not page.counts.failed
     (wall, cpu), (wall_99, cpu_99) = 1000 * np.percentile(taken, [50, 99], axis=0)
-    print(
-        f"  a request: median {wall:.1f} ms, p99 {wall_99:.1f} ms; CPU {cpu:.1f} and {cpu_99:.1f} ms"
-    )
+    print(f"  a request: median {wall:.1f} ms, p99 {wall_99:.1f} ms; CPU {cpu:.1f} and {cpu_99:.1f} ms")
     medians = {name: 1000 * np.median(times) for name, times in stages.items()}
     print("  stages, ms: " + ", ".join(f"{name} {ms:.2f}" for name, ms in medians.items() if ms >= 0.2))
     if mixer.model:

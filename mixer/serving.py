@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _TRIM_SECONDS = 600
+# Requests share one event loop. With more under way, stages would pass their deadlines waiting for it.
+_REQUESTS_AT_ONCE = 16
 # How long a request waits for a reload before it makes do with the posts that the server has.
 _RELOAD_WAIT_SECONDS = 2.0
 # Fewer posts past the age limit than this are not worth a reload.
@@ -45,6 +47,7 @@ class HomeMixer:
         self._loading: Replica | None = None
         self._reload: asyncio.Task[None] | None = None
         self._subscribed = asyncio.Event()
+        self._places = asyncio.Semaphore(_REQUESTS_AT_ONCE)
         # The earliest moment that a request has asked about since the last trim.
         self._earliest_asked = inf
         # For each viewer, what ends when their latest recorded page has been remembered.
@@ -62,7 +65,9 @@ class HomeMixer:
             # No request waits for its own side effects, but the viewer's next one does, or it would repeat.
             if earlier:
                 await asyncio.wait([earlier])
-            result = await self.pipeline.run(await self._query(request), request.size)
+            query = await self._query(request)
+            async with self._places:
+                result = await self.pipeline.run(query, request.size)
             side_effects = result.side_effects
         finally:
             for task in (*side_effects, asyncio.create_task(self._release(viewer, side_effects, done))):

@@ -50,6 +50,8 @@ class RecentActions(QueryHydrator[Query]):
 class Follows(QueryHydrator[Query]):
     """The accounts that the viewer follows, and the MinHash of that set."""
 
+    deadline = 2.0
+
     async def hydrate(self, query: Query) -> dict[str, Any]:
         follows, accounts = await query.data.follows(query.viewer), query.catalog.accounts
         return {"follows": accounts.numbers(follows), "minhash": accounts.signature(follows)}
@@ -68,7 +70,7 @@ class BlocksAndMutes(QueryHydrator[Query]):
 class ServedPosts(QueryHydrator[Query]):
     """The posts on the viewer's earlier pages."""
 
-    deadline = 2.0
+    deadline = REQUIRED_DEADLINE
 
     async def hydrate(self, query: Query) -> dict[str, Any]:
         return {"served": np.sort(np.frombuffer(await query.data.served(query.viewer), "<u8"))}

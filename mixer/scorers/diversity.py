@@ -11,6 +11,9 @@ from mixer.stages import Array, Candidates, Columns, Scorer, Selector
 _LEAST_NOVELTY = 1e-6
 # Keeps exp() finite as theta nears 1.
 _LARGEST_ALPHA = 150.0
+# At least one in this many of the pool is chosen, however small the page. Scores fall steeply, so a
+# narrower choice passes over good posts for ones that are merely unusual.
+_POOL_FOR_A_CHOICE = 3
 
 
 class AuthorDiversity(Scorer[Query]):
@@ -38,7 +41,7 @@ class OutOfNetworkFactor(Scorer[Query]):
 
 
 class Variety(Selector[Query]):
-    """Chooses the page among the best posts by a determinantal point process, and orders it by score."""
+    """Chooses among the best posts by a determinantal point process. The chosen lead, in order of score."""
 
     def __init__(self, factors: Factors) -> None:
         self._theta, self._pool = factors.variety_theta, factors.variety_pool
@@ -46,7 +49,8 @@ class Variety(Selector[Query]):
     async def order(self, query: Query, candidates: Candidates) -> Array:
         scores = candidates["score"] if "score" in candidates else -candidates["age"]
         order = best_first(scores, query.catalog.hash[candidates["item"]])
-        pool, size = order[: self._pool], query.request.size
+        pool = order[: self._pool]
+        size = max(query.request.size, len(pool) // _POOL_FOR_A_CHOICE)
         if self._theta == 1 or len(pool) <= size or scores[pool[0]] <= 0:
             return order
         alpha = min(self._theta / (2 * (1 - self._theta)), _LARGEST_ALPHA)

@@ -29,19 +29,20 @@ class RuleOfThumb(Scorer[Query]):
     # What one unit of each feature adds to the logarithm of the score.
     weights: Mapping[str, float] = {
         "trend": 0.7,
-        "age": -0.3,
+        "age": -0.5,
+        "since_last_visit": 0.7,
         "followed": 1.5,
         "overlap": 2.0,
-        "author_actions": 1.0,
+        "author_actions": 0.8,
         "similarity": 3.0,
-        "shared_engagers_share": 0.5,
-        "banger": 0.5,
+        "shared_engagers_share": 0.25,
+        "banger": 0.3,
         "is_reply": -0.7,
         "author_objections": -3.0,
         "similarity_objected": -2.0,
     }
     # Brings a typical best score to about a tenth.
-    offset = -5.0
+    offset = -4.0
 
     async def score(self, query: Query, candidates: Candidates) -> Columns:
         return {"score": np.exp(self.log_score(candidates["features"]))}

@@ -7,7 +7,7 @@ from stores.feed.keys import IMPRESSIONS, KEYS_A_CALL, hash_of
 
 WINDOW_SECONDS = 86_400
 WINDOWS_KEPT = 32
-# With 2,000 impressions in a day, about one unseen post in 750 is taken for seen.
+# With 2,000 impressions in a day, about one unseen post in 450 is taken for seen.
 FILTER_BITS = 32_768
 # A post's bits are successive 15-bit pieces of its 64-bit hash.
 BIT_SHIFTS = (0, 15, 30, 45)

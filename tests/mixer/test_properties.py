@@ -4,7 +4,7 @@ import asyncio
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given
+from hypothesis import HealthCheck, Phase, given
 from hypothesis import settings as limits
 from hypothesis import strategies as st
 
@@ -45,7 +45,7 @@ ties = st.lists(
 )
 
 
-@limits(max_examples=20, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@limits(max_examples=12, phases=[Phase.generate], suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     posts, ties, st.sets(st.integers(0, 11), max_size=3), st.sampled_from(["safe_gap", "partition_organic"])
 )

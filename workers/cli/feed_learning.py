@@ -36,7 +36,8 @@ def train(args: Namespace, settings: Settings) -> int:
     log, refused = _log(args, settings)
     end, max_age = log.cut(1 - holdout), settings.feed_max_age_hours * 3600
     say(f"Training on the first {end:,} of {len(log.events):,} events, with {len(log.posts):,} posts.")
-    manifest = uvloop.run(training.train(log, end, args.out, max_age=max_age, progress=_progress))
+    work = training.train(log, end, args.out, max_age=max_age, progress=_progress, most=args.examples)
+    manifest = uvloop.run(work)
     say(f"Wrote {manifest.version}, which predicts: {', '.join(manifest.rates)}.")
     about = {"model_version": manifest.version, "folder": str(args.out)}
     try:
@@ -72,8 +73,8 @@ def evaluate(args: Namespace, settings: Settings) -> int:
 
 def _holdout(args: Namespace, default: float) -> float:
     share: float = default if args.holdout is None else args.holdout
-    if not 0 <= share <= 1 or args.requests < 1:
-        raise ConfigError("--holdout is a share from 0 to 1, and --requests is at least 1.")
+    if not 0 <= share <= 1 or min(args.requests, args.examples) < 1:
+        raise ConfigError("--holdout is a share from 0 to 1, and --requests and --examples are at least 1.")
     return share
 
 

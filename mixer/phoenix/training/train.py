@@ -25,8 +25,6 @@ from mixer.replay.log import Log
 from mixer.sources.retrieval import PhoenixRetrieval, Similar
 from mixer.stages import Array
 
-# The latest so many actions are learned from, which bounds the time. Earlier ones still give the histories.
-MOST_EXAMPLES = 30_000
 FEWEST_EXAMPLES = 100
 # An action gets a head if it has this many examples, or else this share of a small log's.
 _EXAMPLES_FOR_A_HEAD, _SHARE_FOR_A_HEAD = 100, 0.02
@@ -42,21 +40,26 @@ def check_destination(folder: Path) -> None:
     tempfile.TemporaryDirectory(dir=folder.resolve().parent).cleanup()
 
 
-async def train(log: Log, end: int, folder: Path, *, max_age: float, progress: Progress) -> Manifest:
-    """Learn from the events before position `end`. Raises InputError if they are too few."""
-    files, examples = await towers_and_examples(log, end, max_age, progress)
+async def train(
+    log: Log, end: int, folder: Path, *, max_age: float, progress: Progress, most: int = 40_000
+) -> Manifest:
+    """Learn from the last `most` actions before position `end`. Earlier events still give the histories.
+
+    Raises InputError if there are too few.
+    """
+    files, examples = await towers_and_examples(log, end, max_age, progress, most)
     rates = head_rates(examples)
     files[RANKER] = fit_ranker(examples, list(rates), progress, transformer=True)
     return write(folder, files, rates, log.events[end - 1].at)
 
 
 async def towers_and_examples(
-    log: Log, end: int, max_age: float, progress: Progress
+    log: Log, end: int, max_age: float, progress: Progress, most: int
 ) -> tuple[dict[str, bytes], Examples]:
     """The files of the trained towers, and the ranker's examples."""
     # The networks are too small to gain from more.
     torch.set_num_threads(1)
-    done = dict(list(outcomes(log, end, max_age).items())[-MOST_EXAMPLES:])
+    done = dict(list(outcomes(log, end, max_age).items())[-most:])
     examples = _enough(await tower_examples(log, done, progress(list(done), "Reading histories"), max_age))
     files, vectors = fit_towers(examples, progress)
     centres = _centres(vectors)

@@ -52,6 +52,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SHARE",
         help="the latest share of events, to measure on; default: 0.1 for train, 0.2 for eval",
     )
+    log.add_argument("--examples", type=int, default=40_000, metavar="N", help="to learn; default: 40000")
     log.add_argument("--requests", type=int, default=1500, metavar="N", help="to measure; default: 1500")
 
 
