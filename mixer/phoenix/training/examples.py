@@ -76,7 +76,7 @@ def outcomes(log: Log, end: int, max_age: float) -> dict[int, set[str]]:
 class _Collector:
     def __init__(self, most: int, features: int) -> None:
         self._count = 0
-        self._arrays = {
+        self._arrays: dict[str, Array] = {
             "users": np.zeros(most, np.uint64),
             "history_rows": np.zeros((most, SEQUENCE), np.int32),
             "history_details": np.zeros((most, SEQUENCE, ACTION_DETAILS), np.float32),

@@ -112,5 +112,4 @@ def _centres(vectors: Array) -> Array:
     cells = min(_CELLS, len(vectors))
     means = faiss.Kmeans(vectors.shape[1], cells, niter=10, spherical=True, seed=0, min_points_per_centroid=1)
     means.train(vectors)
-    centres: Array = means.centroids
-    return centres
+    return np.asarray(means.centroids)
