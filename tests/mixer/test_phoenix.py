@@ -85,14 +85,18 @@ def test_it_learns_follows_and_objections_and_has_no_head_that_the_log_lacks(sco
     assert np.mean(totals) == pytest.approx(model.manifest.rates["like"], rel=0.5), "calibrated"
 
 
-@limits(max_examples=25)
-@given(st.lists(st.integers(0, 29), min_size=1, max_size=40))
-def test_a_candidates_probabilities_do_not_depend_on_the_others(scored, positions):
+def test_a_candidates_probabilities_do_not_depend_on_the_others(scored):
     model, results = scored
     query, whole = results[-1].query, results[-1].page
-    some = whole.take(np.array(positions))
-    alone = model.probabilities(query, some.with_columns({"features": features_of(query, some)}))
-    np.testing.assert_allclose(alone, whole["probabilities"][positions], rtol=1e-4, atol=1e-9)
+
+    @limits(max_examples=25)
+    @given(st.lists(st.integers(0, len(whole) - 1), min_size=1, max_size=40))
+    def check(positions):
+        some = whole.take(np.array(positions))
+        alone = model.probabilities(query, some.with_columns({"features": features_of(query, some)}))
+        np.testing.assert_allclose(alone, whole["probabilities"][positions], rtol=1e-4, atol=1e-9)
+
+    check()
 
 
 def test_the_index_is_exact_when_small_and_close_when_it_reads_only_some_cells(scored, monkeypatch):

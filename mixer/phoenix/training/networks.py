@@ -177,13 +177,14 @@ class Ranker(nn.Module):
         """Logits: that the viewer's next act is (wanted, unwanted) and on this post; of each action if so."""
         scaled = ((features - self.mean) / self.deviation).clamp(-_FURTHEST_DEVIATION, _FURTHEST_DEVIATION)
         hidden = self.features(scaled)
-        if self.transformer:
-            context, bias = self.viewer(user, history_content, history_authors, history_details)
-            context = self.history_block(context, context, bias)
-            compared = torch.cat([torch.zeros_like(history_content[:, :1]), history_content], 1)
-            bias = bias + self.likeness * (content @ compared.transpose(1, 2))[:, None]
-            tokens = self.candidate_block(self.posts(content, authors) + self.to_token(hidden), context, bias)
-            hidden = hidden + self.from_token(tokens)
+        inputs = (user, history_content, history_authors, history_details, content, authors, hidden)
+        # The transformer learns who and what was popular in the log, which soon dates. So half of each
+        # batch is scored without it, and in service it has half its say.
+        if self.transformer and self.training:
+            half = (len(hidden) + 1) // 2
+            hidden = torch.cat([hidden[:half] + self._attend(*(t[:half] for t in inputs)), hidden[half:]])
+        elif self.transformer:
+            hidden = hidden + self._attend(*inputs) / 2
         logits = self.head(hidden) + self.shortcut(scaled)
         # One of about a thousand candidates is acted on, so that is where learning starts from.
         return logits[..., :2] - 7.0, logits[..., 2:]
@@ -191,4 +192,16 @@ class Ranker(nn.Module):
     def forward(self, *inputs: Tensor) -> Tensor:
         """The probability of each action."""
         groups, actions = self.logits(*inputs)
-        return groups.sigmoid().index_select(-1, self.group_of) * actions.sigmoid()
+        # onnxruntime's own sigmoid is too coarse near zero, where nearly all of these are.
+        inverse = (1 + (-groups).exp()).index_select(-1, self.group_of) * (1 + (-actions).exp())
+        return torch.reciprocal(inverse)
+
+    def _attend(self, *inputs: Tensor) -> Tensor:
+        user, history_content, history_authors, history_details, content, authors, hidden = inputs
+        context, bias = self.viewer(user, history_content, history_authors, history_details)
+        context = self.history_block(context, context, bias)
+        compared = torch.cat([torch.zeros_like(history_content[:, :1]), history_content], 1)
+        bias = bias + self.likeness * (content @ compared.transpose(1, 2))[:, None]
+        tokens = self.candidate_block(self.posts(content, authors) + self.to_token(hidden), context, bias)
+        correction: Tensor = self.from_token(tokens)
+        return correction
