@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from classifiers.media.ocr_models import OcrModel, Pixels
-from classifiers.media.text_finder import Line, TextFinder
+from classifiers.media.text_finder import WORD_SHAPE, Line, TextFinder
 
 _LINE_HEIGHT = 48
 # The recogniser's cost grows with a line's width, so a line is narrowed until a character has about this
@@ -18,8 +18,8 @@ _FIRST_NARROWING, _MOST_NARROWING = 0.7, 0.45
 _WIDEST_LINE = 4000
 # Of its mean confidence: no other reading is tried; the line may be upside down; the reading is kept at all.
 _SURE, _DOUBTFUL, _LEGIBLE = 0.95, 0.85, 0.5
-# A box's length over its height. Below these it holds one letter or a few, or more often a round thing.
-_LETTER_SHAPE, _WORD_SHAPE = 1.4, 2
+# A box shorter than this many times its height holds one character at most.
+_LETTER_SHAPE = 1.4
 # A line this long says how wide its type is.
 _TELLING_CHARACTERS = 15
 
@@ -27,6 +27,9 @@ _TELLING_CHARACTERS = 15
 class _Reading(NamedTuple):
     confidence: float
     text: str
+
+
+_NOTHING = _Reading(0, "")
 
 
 class TextReader:
@@ -40,34 +43,43 @@ class TextReader:
     def lines(self, image: Image.Image) -> list[str]:
         """The lines of an RGB picture, from top to bottom."""
         pixels = np.asarray(cv2.cvtColor(np.asarray(image), cv2.COLOR_RGB2BGR), dtype=np.uint8)
-        lines = _in_reading_order(self._finder.lines(pixels))
+        readings: dict[Line, _Reading] = {}
+        narrowing = _FIRST_NARROWING
+
+        def read(line: Line) -> _Reading:
+            nonlocal narrowing
+            if line not in readings:
+                readings[line] = reading = self._read(_straightened(pixels, line), narrowing)
+                if len(reading.text) >= _TELLING_CHARACTERS:
+                    # The next line is mostly in the same type.
+                    fitting = _COLUMNS_WANTED * len(reading.text) / (line.length / line.height * _LINE_HEIGHT)
+                    narrowing = min(max(fitting, _MOST_NARROWING), 1)
+            return readings[line]
+
+        def is_legible(line: Line) -> bool:
+            return _is_whole(read(line), line.length / line.height)
+
+        lines = _in_reading_order(self._finder.lines(pixels, is_legible))
         # A lone character is nearly always a shape in a photograph.
         if len(lines) == 1 and lines[0].length < _LETTER_SHAPE * lines[0].height:
             return []
-        texts, narrowing = [], _FIRST_NARROWING
-        for line in lines:
-            if text := self._read(_straightened(pixels, line), narrowing):
-                texts.append(text)
-            if len(text) >= _TELLING_CHARACTERS:
-                # The next line is mostly in the same type.
-                fitting = _COLUMNS_WANTED * len(text) / (line.length / line.height * _LINE_HEIGHT)
-                narrowing = min(max(fitting, _MOST_NARROWING), 1)
-        return texts if sum(map(len, texts)) > 1 else []
+        texts = [reading.text for reading in map(read, lines) if reading.confidence >= _LEGIBLE]
+        return list(filter(None, texts)) if sum(map(len, texts)) > 1 else []
 
-    def _read(self, strip: Pixels, narrowing: float) -> str:
+    def _read(self, strip: Pixels, narrowing: float) -> _Reading:
         shape = strip.shape[1] / strip.shape[0]
-        if shape < _WORD_SHAPE:
+        if shape < WORD_SHAPE:
             best = self._recognise(strip, 1)
-            return best.text if best.confidence >= (_DOUBTFUL if len(best.text) > 1 else _SURE) else ""
+            return best if best.confidence >= (_DOUBTFUL if len(best.text) > 1 else _SURE) else _NOTHING
         best = self._recognise(strip, narrowing)
-        if best.confidence < _DOUBTFUL or len(best.text) < shape / 2:
+        if not _is_whole(best, shape):
             turned = self._recognise(strip[::-1, ::-1], narrowing)
             if turned.confidence * len(turned.text) > best.confidence * len(best.text):
                 best, strip = turned, strip[::-1, ::-1]
         is_cramped = shape * _LINE_HEIGHT * narrowing < _COLUMNS_NEEDED * len(best.text)
-        if narrowing < 1 and (is_cramped or best.confidence < _SURE):
+        if narrowing < 1 and best.text and (is_cramped or best.confidence < _SURE):
             best = self._recognise(strip, min(1.3 * narrowing, 1) if best.confidence >= _SURE else 1)
-        return best.text if best.confidence >= _LEGIBLE else ""
+        return best
 
     def _recognise(self, strip: Pixels, narrowing: float) -> _Reading:
         width = round(strip.shape[1] / strip.shape[0] * _LINE_HEIGHT * narrowing)
@@ -78,9 +90,14 @@ class TextReader:
         classes = chances.argmax(axis=1)
         starts = ((classes != 0) & (np.diff(classes, prepend=0) != 0)).nonzero()[0]
         if not len(starts):
-            return _Reading(0, "")
+            return _NOTHING
         text = "".join(self._characters[number] for number in classes[starts])
         return _Reading(float(chances[starts, classes[starts]].mean()), text.strip())
+
+
+def _is_whole(reading: _Reading, shape: float) -> bool:
+    """False if it is unsure, or has too few characters for a line that is `shape` times as long as high."""
+    return reading.confidence >= _DOUBTFUL and len(reading.text) >= shape / 2
 
 
 def _straightened(pixels: Pixels, line: Line) -> Pixels:

@@ -1,5 +1,6 @@
 """Finds the lines of text in a picture: by a glance at all of it, and a close look where that saw a hint."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cv2
@@ -13,7 +14,9 @@ from classifiers.media.strokes import rows_of_strokes
 _GLANCE_SCALE = 0.4
 # A small picture has small letters, so it is shrunk less, or not at all.
 _GLANCE_PIXELS = 160_000
-_CLOSE_SCALE = 0.75
+_CLOSE_SCALE, _CLOSEST_SCALE = 0.75, 1.25
+# A box shorter than this many times its height holds a letter or two, or more often a round thing.
+WORD_SHAPE = 2
 # A line at least this thick at a glance is as clear as it gets. Closer, it may fall apart into letters.
 _CLEAR_THICKNESS = 7
 # Of the detector's output: a hint of text, a pixel of a line, and the mean that a whole line needs.
@@ -53,31 +56,39 @@ class TextFinder:
     def __init__(self) -> None:
         self._model = OcrModel("det")
 
-    def lines(self, pixels: Pixels) -> list[Line]:
-        """In no set order. Some are patterns that only look like text."""
-        height, width = pixels.shape[:2]
-        glance_scale = min(max(_GLANCE_SCALE, (_GLANCE_PIXELS / (height * width)) ** 0.5), 2)
+    def lines(self, pixels: Pixels, is_legible: Callable[[Line], bool]) -> list[Line]:
+        """In no set order. Some are patterns that only look like text.
+
+        What seems one large line at a glance may be several small ones, so it must also be `is_legible`.
+        """
+        glance_scale = min(max(_GLANCE_SCALE, (_GLANCE_PIXELS / (len(pixels) * len(pixels[0]))) ** 0.5), 2)
         glance = _scaled(pixels, glance_scale)
         if glance_scale >= 1:
             return [_boxed(core, glance_scale) for core in _cores(self._chances(glance))]
         chances = self._chances(_sharpened(glance))
         large = [_boxed(core, glance_scale) for core in _cores(chances) if core.height >= _CLEAR_THICKNESS]
-        hints = (chances >= _HINT).astype(np.uint8)
-        _erase(hints, large, glance_scale)
-        strokes = cv2.resize(rows_of_strokes(pixels), hints.shape[::-1])
-        _erase(strokes, [line for line in large if line.length > 3 * line.height], glance_scale)
-        if not (hints.any() or strokes.any()):
-            return large
+        shapes = [line for line in large if line.length < WORD_SHAPE * line.height]
+        legible = [line for line in large if line not in shapes and is_legible(line)]
+        doubtful = [line for line in large if line not in shapes and line not in legible]
 
-        close_scale = min(_CLOSE_SCALE * glance_scale / _GLANCE_SCALE, 1.25)
-        close = _scaled(pixels, close_scale)
+        hints = (chances >= _HINT).astype(np.uint8)
+        _erase(hints, shapes, glance_scale)
+        hints |= cv2.resize(rows_of_strokes(pixels), hints.shape[::-1])
+        _erase(hints, legible, glance_scale)
+        close_scale = min(_CLOSE_SCALE * glance_scale / _GLANCE_SCALE, _CLOSEST_SCALE)
+        small = self._close_lines(pixels, hints, close_scale) if hints.any() else []
+        small = [line for line in small if not any(_repeats(line, other) for other in (*shapes, *legible))]
+        unexplained = [line for line in doubtful if not any(_lies_in(other, line) for other in small)]
+        return [*shapes, *legible, *unexplained, *small]
+
+    def _close_lines(self, pixels: Pixels, hints: NDArray[Any], scale: float) -> list[Line]:
+        close = _scaled(pixels, scale)
         chances = np.zeros(close.shape[:2], np.float32)
-        windows = _windows(cv2.resize(hints | strokes, close.shape[1::-1]), _REACH)
+        windows = _windows(cv2.resize(hints, close.shape[1::-1]), _REACH)
         self._look(close, windows, chances)
         # A glance may notice only a word of a faint line.
         self._look(close, _continuations(chances, windows), chances)
-        small = [_boxed(core, close_scale) for core in _cores(chances)]
-        return large + [line for line in small if not any(_repeats(line, other) for other in large)]
+        return [_boxed(core, scale) for core in _cores(chances)]
 
     def _look(self, pixels: Pixels, windows: list[Window], chances: Chances) -> None:
         # Windows may overlap, and must never cost more than the whole picture.
@@ -144,10 +155,13 @@ def _erase(hints: NDArray[Any], lines: list[Line], scale: float) -> None:
         cv2.fillConvexPoly(hints, np.rint(line.corners() * scale).astype(np.int32), (0,))
 
 
+def _lies_in(small: Line, large: Line) -> bool:
+    return cv2.pointPolygonTest(large.corners(), (small.x, small.y), False) >= 0
+
+
 def _repeats(small: Line, large: Line) -> bool:
     """True if `small` is a part of the same line. Much smaller letters before a large shape are not."""
-    inside = cv2.pointPolygonTest(large.corners(), (small.x, small.y), False) >= 0
-    return inside and small.height > large.height / 2 and small.length < 1.1 * large.length
+    return small.height > large.height / 2 and small.length < 1.1 * large.length and _lies_in(small, large)
 
 
 def _windows(hints: NDArray[Any], reach: int) -> list[Window]:
