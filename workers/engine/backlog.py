@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import pickle
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import orjson
 
@@ -14,14 +15,18 @@ from grox.post import AccountDeletion, Deletion, Post, Record
 from workers.engine.delivery import GAVE_UP, Batch, Delivery
 from workers.engine.messages import Outcome, Stage
 from workers.engine.parts import Caller, Part
+from workers.engine.pool import Route
 from workers.engine.spill import Held, Spill
+from workers.engine.work import LONG_POST_WORK, work_of
 
 log = logging.getLogger(__name__)
 
 _MOST_DISK_BYTES = 8 * 1024**3
 _POSTS_AT_ONCE = 16
-# Recordings are read one by one and slowly. They get only so many of those places, and pictures the rest.
-_RECORDINGS_AT_ONCE = 4
+# Recordings are read one by one and slowly, and a long post keeps an engine busy. Each kind gets only so many
+# of those places.
+_Kind = Literal["picture", "recording", "long"]
+_PLACES: dict[_Kind, int] = {"picture": _POSTS_AT_ONCE, "recording": 4, "long": 2}
 _RETRY_SECONDS = 1
 
 
@@ -38,8 +43,9 @@ class WaitingPost:
     stage: Stage
     # True if nobody else will ever finish the stored post, so that it is read even if its caller has left.
     outlasts_caller: bool
+    route: Route
     content: Held | None = None
-    has_recording: bool = False
+    kind: _Kind = "picture"
     encloses: bool = False
     # How many things it waits for: the judging of its text, and earlier posts in the backlog.
     blockers: int = 1
@@ -61,8 +67,8 @@ class MediaBacklog:
         self._limit = limit
         self._on_finish = on_finish
         self._by_id: dict[str, dict[WaitingPost, None]] = {}
-        # By caller, and whether they are recordings. In the order of their next turns.
-        self._ready: dict[tuple[Caller, bool], deque[WaitingPost]] = {}
+        # By caller and kind. In the order of their next turns.
+        self._ready: dict[tuple[Caller, _Kind], deque[WaitingPost]] = {}
         self._reading: dict[WaitingPost, asyncio.Task[None]] = {}
         self.spill = Spill()
         self.count = 0
@@ -79,10 +85,13 @@ class MediaBacklog:
 
     def add(self, waiting: WaitingPost, post: Post) -> None:
         """It is not read before `release` or `text_judged`. Raises Unavailable if the disk is full."""
-        waiting.content = self.spill.put(post.model_dump_json(exclude_unset=True).encode())
+        waiting.content = self.spill.put(pickle.dumps(post))
         enclosed = post.embedded()
         waiting.encloses = bool(enclosed)
-        waiting.has_recording = any(item.type != "image" for p in (post, *enclosed) for item in p.media)
+        if work_of(post) > LONG_POST_WORK:
+            waiting.kind = "long"
+        elif any(item.type != "image" for shown in (post, *enclosed) for item in shown.media):
+            waiting.kind = "recording"
         if waiting.keep:
             for earlier in {*self.awaited_by(post, waiting.caller), self._latest(post.id, waiting.caller)}:
                 if earlier:
@@ -140,7 +149,7 @@ class MediaBacklog:
     def _unblock(self, waiting: WaitingPost, *, first: bool) -> None:
         waiting.blockers -= 1
         if not waiting.blockers:
-            queue = self._ready.setdefault((waiting.caller, waiting.has_recording), deque())
+            queue = self._ready.setdefault((waiting.caller, waiting.kind), deque())
             queue.insert(0 if first else len(queue), waiting)
 
     def _start_more(self) -> None:
@@ -151,9 +160,9 @@ class MediaBacklog:
                 self._remove(waiting)
 
     def _next(self) -> WaitingPost | None:
-        recordings = sum(waiting.has_recording for waiting in self._reading)
+        reading = Counter(waiting.kind for waiting in self._reading)
         for turn, queue in self._ready.items():
-            if recordings < _RECORDINGS_AT_ONCE or not queue[0].has_recording:
+            if reading[queue[0].kind] < _PLACES[queue[0].kind]:
                 waiting = self._ready.pop(turn).popleft()
                 if queue:
                     self._ready[turn] = queue
@@ -164,10 +173,10 @@ class MediaBacklog:
         try:
             while waiting.wanted and waiting.content:
                 waiting.overtaken = False
-                records = [Post.model_validate_json(waiting.content.read())]
+                records = [pickle.loads(waiting.content.read())]
                 batch = Batch(records, [waiting.arrived], waiting.keep, waiting.stage, waiting.again)
                 try:
-                    outcomes = await self._delivery.deliver(batch, "media")
+                    outcomes = await self._delivery.deliver(batch, waiting.route)
                 except Unavailable as error:
                     self._tell_callers(waiting, error)
                     await asyncio.sleep(_RETRY_SECONDS)

@@ -10,6 +10,7 @@ from grox.settings import Settings
 from workers.engine.backlog import MediaBacklog, WaitingPost
 from workers.engine.delivery import Delivery, Observer
 from workers.engine.lane import Piece
+from workers.engine.load import SMALL_REQUEST_WORK, Load
 from workers.engine.messages import Outcome
 from workers.engine.parts import Caller, Part, in_order
 from workers.engine.pool import EnginePool, Route
@@ -22,13 +23,8 @@ __all__ = ["Dispatcher", "Part", "in_order", "size_of"]
 # request's are so short that another request hardly notices one.
 _STREAM_BATCH_WORK = 100_000
 _REQUEST_BATCH_WORK = 24_000
-# A request with no more work than this goes ahead of the larger ones.
-_SMALL_REQUEST_WORK = 4000
 # One record cannot be split. From this size a request's record would hold up an engine, and gets its own.
 _HUGE_RECORD_WORK = 40_000
-# The work that is admitted for each post of `queue_size`.
-_WORK_A_PLACE = 500
-_QUEUE_CHARS = 64_000_000
 
 
 class Dispatcher:
@@ -51,15 +47,12 @@ class Dispatcher:
         self._text = TextQueue(settings, delivery, places=self.pool.places, on_settled=self._settled)
         self._media = MediaBacklog(delivery, limit=settings.media_backlog, on_finish=self._finished)
         self._stream = Caller(_STREAM_BATCH_WORK)
-        self._callers: set[Caller] = set()
+        self._load = Load(settings)
         # By post id: the last piece that will write it.
         self._writing: dict[str, Piece] = {}
-        self._chars = self._work = 0
         self._room = asyncio.Event()
         # Where a caller may keep what it holds for posts in the backlog. It counts towards `full`.
         self.spill = self._media.spill
-        # The records whose text has not been judged yet.
-        self.pending = 0
 
     async def __aenter__(self) -> Self:
         await self.pool.start()
@@ -72,6 +65,11 @@ class Dispatcher:
         await self.pool.stop()
 
     @property
+    def pending(self) -> int:
+        """The records whose text has not been judged yet."""
+        return self._load.posts
+
+    @property
     def backlog(self) -> int:
         """The posts that wait for media."""
         return self._media.count
@@ -79,8 +77,7 @@ class Dispatcher:
     @property
     def full(self) -> bool:
         """While true, a stream holds back."""
-        text_is_full = self.pending >= self._settings.queue_size or self._chars >= _QUEUE_CHARS
-        return text_is_full or (self.backlog > 0 and self._media.full)
+        return self._load.full or (self.backlog > 0 and self._media.full)
 
     @property
     def reading_media(self) -> bool:
@@ -94,22 +91,10 @@ class Dispatcher:
             await self._room.wait()
 
     def admits(self, records: Sequence[Record]) -> bool:
-        """False if a request with these records should be turned away for now.
-
-        Callers take turns, so a request waits for no more of another's work than it has itself, and only
-        that much counts against it. A large request therefore shuts out other large ones, and no small ones.
-        """
-        work, most_posts = sum(map(work_of, records)), self._settings.queue_size
+        """False if a request with these records should be turned away for now."""
         if self.backlog and self._media.full and any(map(self._has_media, records)):
             return False
-        if work > _SMALL_REQUEST_WORK and self._chars >= _QUEUE_CHARS:
-            return False
-        if self.pending < most_posts and self._work < most_posts * _WORK_A_PLACE:
-            return True
-        posts = max(len(records), self._settings.batch_size)
-        posts_ahead = sum(min(caller.posts, posts) for caller in self._callers)
-        work_ahead = sum(min(caller.work, work) for caller in self._callers)
-        return posts_ahead < most_posts and work_ahead < most_posts * _WORK_A_PLACE
+        return self._load.admits(len(records), sum(map(work_of, records)))
 
     async def process(
         self,
@@ -124,7 +109,7 @@ class Dispatcher:
         Cancelling it drops what no engine has begun. A post that is stored still gets its media read.
         `arrived` and `again` are as in `Request`. Raises Unavailable once the dispatcher's patience ends.
         """
-        is_small = sum(map(work_of, records)) <= _SMALL_REQUEST_WORK
+        is_small = sum(map(work_of, records)) <= SMALL_REQUEST_WORK
         kind = Kind("small" if is_small else "bulk", keep, again)
         parts = self._submit(records, arrived, Caller(_REQUEST_BATCH_WORK), kind)
         try:
@@ -153,10 +138,9 @@ class Dispatcher:
                 if not (waiting := self._add_to_backlog(record, part, moment, caller, kind)):
                     continue
             work = work_of(record)
-            is_huge = work >= _HUGE_RECORD_WORK and caller is not self._stream
             is_full = piece is None or len(piece.records) >= self._settings.batch_size
             if piece is None or is_full or piece.work + work > caller.batch_work:
-                route: Route = "alone" if is_huge else kind.route
+                route: Route = "alone" if self._is_huge(work, caller) else kind.route
                 self._text.add(piece := Piece(caller), kind._replace(route=route))
             if waiting:
                 piece.waiting[len(piece.records)] = waiting
@@ -167,6 +151,9 @@ class Dispatcher:
                 piece.part.positions.append(position)
             self._append(piece, record, moment, work, keep=kind.keep)
         return parts
+
+    def _is_huge(self, work: int, caller: Caller) -> bool:
+        return work >= _HUGE_RECORD_WORK and caller is not self._stream
 
     def _has_media(self, record: Record) -> bool:
         return self._settings.media and isinstance(record, Post) and has_media(record)
@@ -191,6 +178,7 @@ class Dispatcher:
             keep=kind.keep,
             again=kind.again,
             stage="media" if text_first else "whole",
+            route="alone" if self._is_huge(work_of(post), caller) else "media",
             outlasts_caller=text_first and caller is not self._stream,
         )
         try:
@@ -213,7 +201,7 @@ class Dispatcher:
         piece.arrived.append(arrived)
         piece.work += work
         piece.size += size
-        self._count(piece.caller, 1, work, size)
+        self._load.add(piece.caller, 1, work, size)
 
     def _must_follow(self, record: Record, caller: Caller) -> Iterable[Piece]:
         writing = self._writing
@@ -227,22 +215,11 @@ class Dispatcher:
         ids += [parent.id for parent in record.ancestors[-1:]]
         return [writing[key] for key in ids if key in writing]
 
-    def _count(self, caller: Caller, posts: int, work: int, size: int) -> None:
-        caller.posts += posts
-        caller.work += work
-        self.pending += posts
-        self._work += work
-        self._chars += size
-        if caller.posts:
-            self._callers.add(caller)
-        else:
-            self._callers.discard(caller)
-
     def _settled(self, piece: Piece, result: Result) -> None:
         for record in piece.records:
             if self._writing.get(record.id) is piece:
                 del self._writing[record.id]
-        self._count(piece.caller, -len(piece.records), -piece.work, -piece.size)
+        self._load.add(piece.caller, -len(piece.records), -piece.work, -piece.size)
         final: list[Outcome] = []
         if isinstance(result, list):
             final = [outcome for at, outcome in enumerate(result) if at not in piece.waiting]

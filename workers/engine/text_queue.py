@@ -9,9 +9,7 @@ from workers.engine.delivery import Batch, Delivery
 from workers.engine.lane import Lane, Piece
 from workers.engine.messages import Outcome, Stage
 from workers.engine.pool import Route
-
-# From this much work a post, a batch spends too little of its time in Redis to be overlapped with another.
-_LONG_POST_WORK = 2000
+from workers.engine.work import LONG_POST_WORK
 
 # A piece's outcomes, or why it has none, or None if it was dropped because nobody waits for it.
 Result = list[Outcome] | Exception | None
@@ -96,7 +94,7 @@ class TextQueue:
         records = [record for piece in pieces for record in piece.records]
         arrived = [moment for piece in pieces for moment in piece.arrived]
         stage: Stage = "text" if kind.keep and self._settings.media and not kind.again else "whole"
-        is_long = sum(piece.work for piece in pieces) > _LONG_POST_WORK * len(records)
+        is_long = sum(piece.work for piece in pieces) > LONG_POST_WORK * len(records)
         route: Route = "long" if kind.route == "bulk" and is_long else kind.route
         return await self._delivery.deliver(Batch(records, arrived, kind.keep, stage, kind.again), route)
 

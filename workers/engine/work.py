@@ -4,6 +4,8 @@ from grox.post import Post, PostRef, Record
 
 # Storing and labelling a post costs about as much as reading this many characters.
 _WORK_OF_ANY_RECORD = 50
+# From this much work a post, an engine's time goes to the models, and next to none to waiting for Redis.
+LONG_POST_WORK = 2000
 
 
 def work_of(record: Record) -> int:
