@@ -7,13 +7,17 @@ import numpy as np
 from PIL import Image
 
 from classifiers.media.ocr_models import OcrModel, Pixels
-from classifiers.media.text_finder import WORD_SHAPE, Line, TextFinder
+from classifiers.media.text_finder import WORD_SHAPE, TextFinder
+from classifiers.media.text_lines import Line, in_rows
 
 _LINE_HEIGHT = 48
+_ORIENTATION_SHAPE = 4
 # The recogniser's cost grows with a line's width, so a line is narrowed until a character has about this
 # many columns. With fewer than the second number, it begins to drop doubled letters.
-_COLUMNS_WANTED, _COLUMNS_NEEDED = 11.8, 10.6
-_FIRST_NARROWING, _MOST_NARROWING = 0.7, 0.45
+_COLUMNS_WANTED, _COLUMNS_NEEDED = 12.3, 11.3
+_MOST_NARROWING = 0.5
+# Narrowing now and then costs a space or a letter, so a picture with fewer lines is read at full width.
+_MANY_LINES = 6
 # Its memory grows with the square of the width.
 _WIDEST_LINE = 4000
 # Of its mean confidence: no other reading is tried; the line may be upside down; the reading is kept at all.
@@ -33,37 +37,35 @@ _NOTHING = _Reading(0, "")
 
 
 class TextReader:
-    """Needs no model for orientation: a line that reads badly is tried upside down."""
+    """The orientation model is asked only about a line that reads badly."""
 
     def __init__(self) -> None:
         self._finder = TextFinder()
         self._model = OcrModel("rec")
+        self._orientation = OcrModel("cls")
         self._characters = self._model.characters
 
     def lines(self, image: Image.Image) -> list[str]:
         """The lines of an RGB picture, from top to bottom."""
         pixels = np.asarray(cv2.cvtColor(np.asarray(image), cv2.COLOR_RGB2BGR), dtype=np.uint8)
         readings: dict[Line, _Reading] = {}
-        narrowing = _FIRST_NARROWING
-
-        def read(line: Line) -> _Reading:
-            nonlocal narrowing
-            if line not in readings:
-                readings[line] = reading = self._read(_straightened(pixels, line), narrowing)
-                if len(reading.text) >= _TELLING_CHARACTERS:
-                    # The next line is mostly in the same type.
-                    fitting = _COLUMNS_WANTED * len(reading.text) / (line.length / line.height * _LINE_HEIGHT)
-                    narrowing = min(max(fitting, _MOST_NARROWING), 1)
-            return readings[line]
 
         def is_legible(line: Line) -> bool:
-            return _is_whole(read(line), line.length / line.height)
+            readings[line] = self._read(_straightened(pixels, line), narrowing=1)
+            return _is_whole(readings[line], line.length / line.height)
 
-        lines = _in_reading_order(self._finder.lines(pixels, is_legible))
+        lines = [line for row in in_rows(self._finder.lines(pixels, is_legible)) for line in row]
         # A lone character is nearly always a shape in a photograph.
         if len(lines) == 1 and lines[0].length < _LETTER_SHAPE * lines[0].height:
             return []
-        texts = [reading.text for reading in map(read, lines) if reading.confidence >= _LEGIBLE]
+        # The pixels that a character took in the last long line. The next is mostly in the same type.
+        pitch = None
+        for line in lines:
+            if line not in readings:
+                readings[line] = self._read(_straightened(pixels, line), _narrowing(line, pitch))
+            if len(lines) >= _MANY_LINES and len(readings[line].text) >= _TELLING_CHARACTERS:
+                pitch = line.length / len(readings[line].text)
+        texts = [readings[line].text for line in lines if readings[line].confidence >= _LEGIBLE]
         return list(filter(None, texts)) if sum(map(len, texts)) > 1 else []
 
     def _read(self, strip: Pixels, narrowing: float) -> _Reading:
@@ -72,14 +74,22 @@ class TextReader:
             best = self._recognise(strip, 1)
             return best if best.confidence >= (_DOUBTFUL if len(best.text) > 1 else _SURE) else _NOTHING
         best = self._recognise(strip, narrowing)
-        if not _is_whole(best, shape):
+        if not _is_whole(best, shape) and self._seems_upside_down(strip):
             turned = self._recognise(strip[::-1, ::-1], narrowing)
             if turned.confidence * len(turned.text) > best.confidence * len(best.text):
                 best, strip = turned, strip[::-1, ::-1]
         is_cramped = shape * _LINE_HEIGHT * narrowing < _COLUMNS_NEEDED * len(best.text)
-        if narrowing < 1 and best.text and (is_cramped or best.confidence < _SURE):
+        if narrowing < 1 and len(best.text) >= shape / 2 and (is_cramped or best.confidence < _SURE):
             best = self._recognise(strip, min(1.3 * narrowing, 1) if best.confidence >= _SURE else 1)
         return best
+
+    def _seems_upside_down(self, strip: Pixels) -> bool:
+        # The model takes a fixed size, so it is shown the middle of a long line.
+        surplus = max(strip.shape[1] - _ORIENTATION_SHAPE * strip.shape[0], 0) // 2
+        middle = strip[:, surplus : strip.shape[1] - surplus]
+        shown = cv2.resize(middle, (_ORIENTATION_SHAPE * _LINE_HEIGHT, _LINE_HEIGHT))
+        upright, upside_down = self._orientation.run(np.asarray(shown, dtype=np.uint8))
+        return bool(upside_down > upright)
 
     def _recognise(self, strip: Pixels, narrowing: float) -> _Reading:
         width = round(strip.shape[1] / strip.shape[0] * _LINE_HEIGHT * narrowing)
@@ -95,6 +105,12 @@ class TextReader:
         return _Reading(float(chances[starts, classes[starts]].mean()), text.strip())
 
 
+def _narrowing(line: Line, pitch: float | None) -> float:
+    if pitch is None:
+        return 1
+    return min(max(_COLUMNS_WANTED * line.height / (pitch * _LINE_HEIGHT), _MOST_NARROWING), 1)
+
+
 def _is_whole(reading: _Reading, shape: float) -> bool:
     """False if it is unsure, or has too few characters for a line that is `shape` times as long as high."""
     return reading.confidence >= _DOUBTFUL and len(reading.text) >= shape / 2
@@ -108,13 +124,3 @@ def _straightened(pixels: Pixels, line: Line) -> Pixels:
         pixels, turn, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE
     )
     return np.asarray(strip, dtype=np.uint8)
-
-
-def _in_reading_order(lines: list[Line]) -> list[Line]:
-    rows: list[list[Line]] = []
-    for line in sorted(lines, key=lambda line: line.y):
-        if rows and line.y - rows[-1][0].y < min(line.height, rows[-1][0].height) / 3:
-            rows[-1].append(line)
-        else:
-            rows.append([line])
-    return [line for row in rows for line in sorted(row, key=lambda line: line.x)]

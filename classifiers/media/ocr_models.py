@@ -15,9 +15,12 @@ Pixels = NDArray[np.uint8]
 
 
 class OcrModel:
-    """`det` gives each pixel's chance of lying in a line of text, and `rec` reads one line."""
+    """`det` gives each pixel's chance of lying in a line of text, and `rec` reads one line.
 
-    def __init__(self, kind: Literal["det", "rec"]) -> None:
+    `cls` gives the chances that a line is upright and that it is upside down.
+    """
+
+    def __init__(self, kind: Literal["det", "rec", "cls"]) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads, options.log_severity_level = 1, 4
         # Nearly every input has a new shape, and a memory plan would be kept for each.
@@ -41,7 +44,7 @@ def _file(kind: str) -> Path:
     package = find_spec("rapidocr")
     folder = Path(package.origin).parent / "models" if package and package.origin else Path()
     # The package may have downloaded others beside those that it ships.
-    found = [*folder.glob(f"PP-OCRv6_{kind}_small.onnx"), *sorted(folder.glob(f"*OCR*_{kind}_*.onnx"))]
+    found = [*folder.glob(f"PP-OCRv6_{kind}_small.onnx"), *sorted(folder.glob(f"*_{kind}_*.onnx"))]
     if not found:
         raise ConfigError(f"The rapidocr package has no `{kind}` model; install rapidocr 3.10.")
     return found[0]

@@ -21,13 +21,11 @@ def pdq_hashes(image: Image.Image) -> list[bytes]:
     if min(image.size) < 5:
         return []
     width, height = min(image.width, _LARGEST_SIDE), min(image.height, _LARGEST_SIDE)
-    luma = np.asarray(image.resize((width, height), Image.Resampling.BOX)) @ _LUMA
+    colours = np.asarray(image.resize((width, height), Image.Resampling.BOX), dtype=np.float64)
+    luma = (colours.reshape(-1, 3) @ _LUMA).reshape(height, width)
     # The blur is not symmetric, so mirroring the grid instead of the picture would lose matches.
-    grids = [
-        _shrinking(height)[:, ::down] @ luma @ _shrinking(width)[:, ::across].T
-        for down in (1, -1)
-        for across in (1, -1)
-    ]
+    shortened = [rows @ luma for rows in _both_ways(height)]
+    grids = [short @ columns.T for short in shortened for columns in _both_ways(width)]
     steps = sum(np.abs(np.trunc(np.diff(grids[0], axis=axis) * 100 / 255)).sum() for axis in (0, 1))
     if steps // 90 < LOWEST_QUALITY:
         return []
@@ -35,6 +33,12 @@ def pdq_hashes(image: Image.Image) -> list[bytes]:
 
 
 @lru_cache(maxsize=64)
+def _both_ways(length: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The shrinking matrix, and the one for the mirrored line. A reversed view would multiply slowly."""
+    matrix = _shrinking(length)
+    return matrix, matrix[:, ::-1].copy()
+
+
 def _shrinking(length: int) -> NDArray[np.float64]:
     """The matrix that blurs a line with two box filters and keeps 64 evenly spaced points of it."""
     window = -(-length // (2 * _GRID))

@@ -1,7 +1,7 @@
 """Finds the lines of text in a picture: by a glance at all of it, and a close look where that saw a hint."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import cv2
 import numpy as np
@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from classifiers.media.ocr_models import OcrModel, Pixels
 from classifiers.media.strokes import rows_of_strokes
+from classifiers.media.text_lines import Line, joined
 
 # The detector's cost grows with the area. At this scale it still notices 22-pixel letters in a megapixel.
-_GLANCE_SCALE = 0.4
+_GLANCE_SCALE = 0.34
 # A small picture has small letters, so it is shrunk less, or not at all.
-_GLANCE_PIXELS = 160_000
-_CLOSE_SCALE, _CLOSEST_SCALE = 0.75, 1.25
+_GLANCE_PIXELS = 115_000
+_CLOSE_SCALE, _CLOSEST_SCALE = 0.7, 1.25
 # A box shorter than this many times its height holds a letter or two, or more often a round thing.
 WORD_SHAPE = 2
 # A line at least this thick at a glance is as clear as it gets. Closer, it may fall apart into letters.
@@ -33,21 +34,6 @@ _TILE, _OVERLAP = 1536, 128
 Chances = NDArray[np.float32]
 # Left, top, right and bottom.
 Window = tuple[int, int, int, int]
-
-
-class Line(NamedTuple):
-    """A box around a line. `angle` is that of its length, in degrees clockwise from the horizontal."""
-
-    x: float
-    y: float
-    length: float
-    height: float
-    angle: float
-
-    def corners(self) -> NDArray[np.float32]:
-        """Bottom left, top left, top right and bottom right, as the line is read."""
-        corners = cv2.boxPoints(((self.x, self.y), (self.length, self.height), self.angle))
-        return np.asarray(corners, dtype=np.float32)
 
 
 class TextFinder:
@@ -77,9 +63,13 @@ class TextFinder:
         _erase(hints, legible, glance_scale)
         close_scale = min(_CLOSE_SCALE * glance_scale / _GLANCE_SCALE, _CLOSEST_SCALE)
         small = self._close_lines(pixels, hints, close_scale) if hints.any() else []
-        small = [line for line in small if not any(_repeats(line, other) for other in (*shapes, *legible))]
-        unexplained = [line for line in doubtful if not any(_lies_in(other, line) for other in small)]
-        return [*shapes, *legible, *unexplained, *small]
+        # Both looks may find the same line. The close one's counts if it finds more of it.
+        cut_short = [line for line in legible if any(_extends(other, line) for other in small)]
+        legible = [line for line in legible if line not in cut_short]
+        small = [line for line in small if not any(_lies_in(line, other) for other in legible)]
+        shapes = [line for line in shapes if not any(_is_part(line, other) for other in small)]
+        doubtful = [line for line in doubtful if not any(_lies_in(other, line) for other in small)]
+        return [*shapes, *legible, *doubtful, *small]
 
     def _close_lines(self, pixels: Pixels, hints: NDArray[Any], scale: float) -> list[Line]:
         close = _scaled(pixels, scale)
@@ -88,7 +78,7 @@ class TextFinder:
         self._look(close, windows, chances)
         # A glance may notice only a word of a faint line.
         self._look(close, _continuations(chances, windows), chances)
-        return [_boxed(core, scale) for core in _cores(chances)]
+        return joined([_boxed(core, scale) for core in _cores(chances)])
 
     def _look(self, pixels: Pixels, windows: list[Window], chances: Chances) -> None:
         # Windows may overlap, and must never cost more than the whole picture.
@@ -115,7 +105,10 @@ class TextFinder:
 
 def _scaled(pixels: Pixels, scale: float) -> Pixels:
     size = [max(round(side * scale), 1) for side in pixels.shape[1::-1]]
-    how = cv2.INTER_AREA if scale < 0.5 else cv2.INTER_LINEAR if scale < 1 else cv2.INTER_CUBIC
+    if scale < 0.5 and min(pixels.shape[:2]) > 1:
+        # Halving is quick and skips no pixel, as a larger step of the linear method would.
+        pixels = np.asarray(cv2.resize(pixels, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), np.uint8)
+    how = cv2.INTER_LINEAR if scale < 1 else cv2.INTER_CUBIC
     return np.asarray(cv2.resize(pixels, size, interpolation=how), dtype=np.uint8)
 
 
@@ -155,13 +148,17 @@ def _erase(hints: NDArray[Any], lines: list[Line], scale: float) -> None:
         cv2.fillConvexPoly(hints, np.rint(line.corners() * scale).astype(np.int32), (0,))
 
 
-def _lies_in(small: Line, large: Line) -> bool:
-    return cv2.pointPolygonTest(large.corners(), (small.x, small.y), False) >= 0
+def _lies_in(line: Line, other: Line) -> bool:
+    return cv2.pointPolygonTest(other.corners(), (line.x, line.y), False) >= 0
 
 
-def _repeats(small: Line, large: Line) -> bool:
-    """True if `small` is a part of the same line. Much smaller letters before a large shape are not."""
-    return small.height > large.height / 2 and small.length < 1.1 * large.length and _lies_in(small, large)
+def _extends(line: Line, other: Line) -> bool:
+    return line.length > other.length + other.height and _lies_in(other, line)
+
+
+def _is_part(shape: Line, line: Line) -> bool:
+    """True if `shape` is a letter or a word of `line`, and not a large thing behind it."""
+    return shape.height < 2 * line.height and _lies_in(shape, line)
 
 
 def _windows(hints: NDArray[Any], reach: int) -> list[Window]:

@@ -7,6 +7,7 @@ from classifiers.media.ocr import TextReader
 from classifiers.media.ocr_models import OcrModel
 from classifiers.media.qr import is_address, qr_codes
 from classifiers.media.strokes import rows_of_strokes
+from classifiers.media.text_lines import Line, joined
 from tests.media_samples import card, qr_code, scenery
 
 WORDS = "Meet all of us at the little old bridge"
@@ -27,6 +28,15 @@ def captioned(pixels, at=(300, 500), text=WORDS):
 @pytest.mark.parametrize(("pixels", "at"), [(22, (300, 500)), (22, (2, 838)), (56, (40, 10))])
 def test_a_caption_is_read_at_any_size_and_place(reader, pixels, at):
     assert reader.lines(captioned(pixels, at)) == [WORDS]
+
+
+def test_a_page_of_lines_is_read_in_order(reader):
+    lines = [f"{number}. We will meet at the village hall before noon" for number in range(1, 8)]
+    page = Image.new("RGB", (1000, 1000), "white")
+    ImageDraw.Draw(page).multiline_text(
+        (30, 30), "\n".join(lines), "black", ImageFont.load_default(24), spacing=16
+    )
+    assert [line.replace(" ", "") for line in reader.lines(page)] == [line.replace(" ", "") for line in lines]
 
 
 def test_very_large_letters_are_read(reader):
@@ -53,6 +63,14 @@ def test_strokes_mark_a_caption_and_not_a_texture():
     noise = np.random.default_rng(0).integers(0, 256, (200, 400, 3), dtype=np.uint8)
     rows = rows_of_strokes(np.asarray(captioned(22))).any(axis=1).nonzero()[0] * 4
     assert 490 < rows.min() < rows.max() < 535 and not rows_of_strokes(noise).any()
+
+
+def test_pieces_of_a_line_are_joined_and_other_lines_are_not():
+    others = [Line(900, 30, 100, 30, 0), Line(100, 70, 200, 30, 0)]
+    assert joined([Line(300, 30, 100, 20, 0), *others, Line(100, 30, 200, 30, 0)]) == [
+        Line(175, 30, 350, 30, 0),
+        *others,
+    ]
 
 
 def test_a_camera_photograph_is_decoded_at_a_fraction_of_its_size(tmp_path):
