@@ -20,6 +20,7 @@ fleet: .venv/.installed-fleet
 # For both: POSTS is any file of posts that Grox reads, and ARGS takes further options.
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.speed $(if $(POSTS),--posts "$(POSTS)") $(ARGS)
+	$(BIN)/python -m benchmarks.for_you
 
 faults: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.faults $(if $(POSTS),--posts "$(POSTS)") $(ARGS)

@@ -34,7 +34,7 @@ class Snapshot(NamedTuple):
 
 def engager_code(user: int) -> int:
     """The short form of a user's hash that `Snapshot.engagers` holds."""
-    return user % (2**ENGAGER_BITS - 1) + 1
+    return user % ((1 << ENGAGER_BITS) - 1) + 1
 
 
 class Counts:

@@ -9,7 +9,7 @@ import numpy as np
 
 from grox.feed_wire import FeedRequest
 from grox.label_record import LabelRecord
-from mixer.arrays import NO_ROWS, among
+from mixer.arrays import NO_ROWS
 from mixer.catalog import Catalog, language_of
 from mixer.stages import Array
 from stores.feed.people import Mark
@@ -118,5 +118,5 @@ class Query:
 
     def in_topics(self, rows: Array | slice) -> Array:
         """Whether each post has a topic that was asked for."""
-        found: Array = among(self.catalog.topics[rows], self.catalog.codes(self.request.topics)).any(axis=1)
-        return found
+        wanted = self.catalog.codes(self.request.topics)
+        return np.asarray(np.isin(self.catalog.topics[rows], wanted, kind="table").any(axis=1))

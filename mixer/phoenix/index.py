@@ -6,6 +6,7 @@ therefore takes no time to build, and gives the same answer whatever order the p
 
 from collections.abc import Callable
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -24,14 +25,15 @@ class VectorIndex:
 
         # One query at a time gains nothing from threads, and the engines need the cores.
         faiss.omp_set_num_threads(1)
-        self._faiss = faiss
+        # Its type stubs leave out the conveniences of its Python wrapper.
+        self._faiss: Any = faiss
         self._tower = tower
         self._cells, width = centres.shape
         self._centres = faiss.IndexFlatIP(width)
         self._centres.add(centres)
         self._index = faiss.IndexIVFFlat(self._centres, width, self._cells, faiss.METRIC_INNER_PRODUCT)
         # Without this, each removal would read the whole index.
-        self._index.set_direct_map_type(faiss.DirectMap.Hashtable)
+        self._index.set_direct_map_type(self._faiss.DirectMap.Hashtable)
 
     def add(self, rows: Array, embeddings: Array, authors: Array) -> None:
         """Add posts that are not in the index."""

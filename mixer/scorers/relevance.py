@@ -71,7 +71,7 @@ class WeightedSum(Scorer[Query]):
     # objections may cancel at most this share of the value of the other actions.
     most_cancelled = 0.5
 
-    def __init__(self, weights: Mapping[Any, float], rates: Mapping[str, float]) -> None:
+    def __init__(self, weights: Mapping[Any, float], rates: Mapping[Any, float]) -> None:
         self._weights = np.array([weights[action] for action in rates])
         worth = self._weights * list(rates.values())
         gains, losses = worth[worth > 0].sum(), -worth[worth < 0].sum()

@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_right, insort
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from typing import Any
 
@@ -39,7 +39,7 @@ class Timelines:
         """The rows of each author's last posts up to `now`, so many of each kind."""
         tails: list[array[int]] = []
         for lists, most in ((self._originals, originals), (self._others, others)):
-            found = filter(None, map(lists.get, authors)) if most else ()
+            found: Iterable[array[int]] = filter(None, map(lists.get, authors)) if most else ()
             if self._newest > now:
                 found = [rows[: bisect_right(rows, (now, inf), key=self._place_of)] for rows in found]
             tails += [rows if len(rows) <= most else rows[-most:] for rows in found]

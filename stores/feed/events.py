@@ -52,7 +52,8 @@ class Events:
         await self._write(waiting, now)
 
     async def _write(self, events: Sequence[Event], now: float) -> None:
-        seen, marks, engaged, followers = [], [], set(), set()
+        marks: list[_Mark] = []
+        seen, engaged, followers = [], set(), set()
         for event in events:
             action = action_of(event)
             if action == "impression":
