@@ -104,5 +104,5 @@ class EventsResponse(BaseModel):
 class EventsRefused(Failure):
     """The events that are not in `refused` were stored all the same."""
 
-    refused: list[RefusedItem]
-    accepted: int
+    refused: list[RefusedItem] = Field(default=[])
+    accepted: int = 0
