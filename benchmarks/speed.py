@@ -12,9 +12,10 @@ from pathlib import Path
 
 from benchmarks import feed, streaming, texts
 from benchmarks.command import Run, as_lines, time_moderations, time_run
+from benchmarks.timeline import time_timeline
 from grox.blending import BLENDERS
 
-_PARTS = ("run", "kafka", "http", "feed", "traffic", "scale")
+_PARTS = ("timeline", "run", "languages", "kafka", "http", "feed", "traffic", "scale")
 
 
 def _row(work: str, figure: str, against: str = "") -> None:
@@ -35,7 +36,7 @@ class Bench:
             if args.posts
             else texts.made_up(args.count, harmful_share=0)
         )
-        self._lines = as_lines(self._texts)
+        self._lines = as_lines(self._texts, authors=True)
 
     def _baseline(self, name: str, python: str, count: int) -> dict[str, float]:
         script = Path(__file__).with_name("baselines.py")
@@ -62,9 +63,30 @@ class Bench:
         figure = f"{run.rate:,.0f} posts/s, {run.shares.get('model', 0):.1%} by the model"
         _row(work, figure, f"{run.rate / base:.1f}× int8 MiniLM-L6 ({base:,.0f}/s)" if base else "")
 
+    @cached_property
+    def _other_languages(self) -> list[str]:
+        found = [
+            text for path in self._args.other_languages for text in texts.from_file(path, self._args.count)
+        ]
+        random.Random(0).shuffle(found)
+        return found
+
+    def timeline(self) -> None:
+        timeline = time_timeline(self._texts, self._other_languages, photographs=self._args.photographs)
+        _row("a mixed timeline, with start-up", timeline.describe())
+
+    def languages(self) -> None:
+        half = min(len(self._texts) // 2, len(self._other_languages))
+        if not half:
+            _row("half of the posts in other languages", "not measured", "give --other-languages")
+            return
+        mixed = self._texts[:half] + self._other_languages[:half]
+        random.Random(0).shuffle(mixed)
+        self._rate_row("half of the posts in other languages", time_run(as_lines(mixed, authors=True)))
+
     def run(self) -> None:
         run = self._everyday
-        self._rate_row(f"`grox run`, {run.posts:,} posts, with start-up", run)
+        self._rate_row(f"`grox run`, {run.posts:,} posts, each by a new author, with start-up", run)
         for key, how in (("rate", "as they come"), ("sorted_rate", "sorted by length")):
             if base := self._bert.get(key):
                 _row("the same", "", f"{run.rate / base:.0f}× BERT-base, batches {how} ({base:.1f}/s)")
@@ -112,20 +134,22 @@ class Bench:
             _row(f"`{blender}`, 50 posts, 10 ads of 1,000 keywords", f"{choosy:.0f} µs", against)
 
     def traffic(self) -> None:
-        run = time_run(as_lines(self._texts, authors=True))
-        self._rate_row(f"every post by a new author ({run.redis_bytes:,.0f} Redis bytes a post)", run)
+        run = time_run(as_lines(self._texts))
+        self._rate_row(f"no authors ({run.redis_bytes:,.0f} Redis bytes a post)", run)
         half = min(len(self._texts), 20_000) // 2
         given = self._args.abusive
         mixed = self._texts[:half] + (
             texts.from_file(given, half) if given else texts.made_up(half, harmful_share=1)
         )
         random.Random(0).shuffle(mixed)
-        self._rate_row("half of the posts abusive", time_run(as_lines(mixed)))
+        self._rate_row("half of the posts abusive", time_run(as_lines(mixed, authors=True)))
         self._rate_row("the model on every post", time_run(self._lines[: 2 * half], "--model-every-post"))
 
     def scale(self) -> None:
         # No file is likely to be ten times as long, so each round of the texts gets a word of its own.
-        longer = as_lines([f"{text} {round_number}" for round_number in range(10) for text in self._texts])
+        longer = as_lines(
+            [f"{text} {round_number}" for round_number in range(10) for text in self._texts], authors=True
+        )
         one, ten = self._everyday, time_run(longer)
         memory = f"{ten.peak_megabytes:.0f} MB at most against {one.peak_megabytes:.0f} MB"
         _row(
@@ -145,6 +169,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--posts", type=Path, help="a file of everyday posts, in any format that Grox reads")
     parser.add_argument("--abusive", type=Path, help="a file of abusive posts; default: made-up ones")
+    parser.add_argument("--other-languages", type=Path, nargs="+", default=[], help="files of such posts")
+    parser.add_argument("--photographs", type=Path, help="a folder of photographs, for the mixed timeline")
     parser.add_argument("--count", type=int, default=40_000, help="most posts to use")
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
     parser.add_argument("--torch-python", default=sys.executable, help="a Python with torch and transformers")
