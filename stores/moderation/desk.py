@@ -6,6 +6,7 @@ now, so calling them again is harmless, and a redelivery mends whatever a crash 
 
 import time
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from math import ceil
 from typing import NamedTuple
 
@@ -193,7 +194,12 @@ class Desk:
 
 def _worth_telling(write: Stored) -> bool:
     if write.before is None:
-        return DELETED not in write.after and State.of(write.after) != State()
+        return DELETED not in write.after and _is_restricted(write.after)
     if DELETED in write.after:
         return DELETED not in write.before
-    return write.before != write.after or State.of(write.after) != State()
+    return write.before != write.after or _is_restricted(write.after)
+
+
+@lru_cache(maxsize=1024)
+def _is_restricted(labels: Labels) -> bool:
+    return State.of(labels) != State()

@@ -328,6 +328,14 @@ async def test_the_asynchronous_client_moves_a_store_to_another_server(server, a
             assert (await new.author("exile")).status == "banned"
 
 
+def test_rejudging_goes_on_where_it_stopped_unless_told_to_restart(admin):
+    admin.judge([{"id": f"filler{number}", "text": "Hello"} for number in range(300)])
+    first = admin.rejudge()
+    assert 0 < first.done < first.total
+    assert admin.rejudge(dry_run=True).done == admin.rejudge(restart=True).done == first.done
+    assert admin.rejudge().done == first.total
+
+
 def test_both_clients_have_the_same_methods():
     def methods(client):
         public = inspect.getmembers(client, inspect.isfunction)
