@@ -34,7 +34,7 @@ def interruptible_blend(
     *,
     checkpoint: Callable[[], None] | None,
 ) -> Feed:
-    """`blend`, calling `checkpoint` before it reads each text. Whatever that raises ends the blend."""
+    """`blend`, calling `checkpoint` between texts and keywords. Whatever that raises ends the blend."""
     if blender not in BLENDERS:
         raise BlendError("blender", blender, " or ".join(BLENDERS))
     if not hasattr(result_size, "__index__") or result_size < 0:

@@ -3,10 +3,12 @@
 import re
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import accumulate, compress, pairwise
 
 from grox.blending.tokens import tokens_of
+
+_KEYWORDS_PER_CHECKPOINT = 2000
 
 
 class Matcher:
@@ -16,7 +18,8 @@ class Matcher:
     keywords there are and however they overlap. It changes nothing, so threads may share a matcher.
     """
 
-    def __init__(self, lists: Iterable[Iterable[str]]) -> None:
+    def __init__(self, lists: Iterable[Iterable[str]], checkpoint: Callable[[], None] = lambda: None) -> None:
+        """`checkpoint` is called now and then, and may raise to abandon the index."""
         lists_of: dict[str, int] = defaultdict(int)
         for number, keywords in enumerate(lists):
             for keyword in keywords:
@@ -25,7 +28,9 @@ class Matcher:
         phrases: dict[bytes, int] = defaultdict(int)
         # Keywords without a token, such as $$$, which match as they are typed.
         literals: dict[bytes, int] = defaultdict(int)
-        for keyword, bits in lists_of.items():
+        for count, (keyword, bits) in enumerate(lists_of.items(), 1):
+            if count % _KEYWORDS_PER_CHECKPOINT == 0:
+                checkpoint()
             tokens = tokens_of(keyword)
             if len(tokens) == 1:
                 words[tokens[0]] |= bits

@@ -41,7 +41,7 @@ class Controls:
     """
 
     def __init__(self, ads: Sequence[Ad], checkpoint: Callable[[], None] | None = None) -> None:
-        """`checkpoint` is called before each text is read, and may raise to abandon the feed."""
+        """`checkpoint` is called before each text is read and while indexing. It may raise to stop."""
         lists = dict.fromkeys(ad._keywords for ad in ads if ad._keywords)
         self._list_numbers = {keywords: number for number, keywords in enumerate(lists)}
         keyword_count = sum(len(keywords.words) for keywords in lists)
@@ -70,7 +70,8 @@ class Controls:
             self._chars_left -= len(text)
             if self._chars_left >= 0:
                 return keywords.occur_in(text, tokens_of(text))
-            self._all_keywords = self._all_keywords or Matcher(each.words for each in self._list_numbers)
+            if self._all_keywords is None:
+                self._all_keywords = Matcher((each.words for each in self._list_numbers), self._checkpoint)
             lists = self._lists_in_text[text] = self._all_keywords.lists_in(text, tokens_of(text))
         return bool(lists >> self._list_numbers[keywords] & 1)
 

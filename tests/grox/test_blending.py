@@ -217,6 +217,8 @@ def test_a_checkpoint_can_end_a_blend():
 
     with pytest.raises(TimeoutError):
         interruptible_blend(*crowded_feed(), "safe_gap", 50, checkpoint=stop)
+    with pytest.raises(TimeoutError):
+        Matcher([map(str, range(10_000))], stop)
 
 
 def test_a_keyword_is_found_beside_a_very_long_run_of_marks():

@@ -17,18 +17,22 @@ MOST_LARGE_BLENDS = 8
 # Threads take turns at the interpreter's lock, so a second one would only slow the event loop down.
 _large_thread = ThreadPoolExecutor(1, thread_name_prefix="large-blend")
 _places = threading.Semaphore(MOST_LARGE_BLENDS)
+# The server sets this when it is told to stop. Large blends together could outlast its time for stopping.
+server_is_stopping = threading.Event()
 
 
 async def blend_in_thread(blend: Callable[[Callable[[], None]], _T], *, characters: int) -> _T:
     """The result of `blend(checkpoint)`. The checkpoint raises once nobody waits for that result.
 
-    Large blends take turns. Raises a 429 if too many of them are under way.
+    Large blends take turns. Raises a 429 if too many are under way, and a 503 once the server is stopping.
     """
     abandoned = threading.Event()
 
     def checkpoint() -> None:
         if abandoned.is_set():
             raise CancelledError
+        if characters > LARGE and server_is_stopping.is_set():
+            raise Refusal(503, "The server is stopping; send the blend again.")
 
     async def take_turn() -> _T:
         return await asyncio.wrap_future(_large_thread.submit(blend, checkpoint))

@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from workers.server import blend_threads
 from workers.server.blend_threads import LARGE, MOST_LARGE_BLENDS, blend_in_thread
 from workers.server.refusals import Refusal
 
@@ -34,3 +35,18 @@ async def test_large_blends_take_turns_delay_no_small_one_and_stop_when_abandone
         await asyncio.gather(task, return_exceptions=True)
     assert await large(lambda _: "next") == "next"
     assert started == [True]
+
+
+async def test_a_stopping_server_ends_large_blends_and_finishes_small_ones(monkeypatch):
+    stopping = threading.Event()
+    monkeypatch.setattr(blend_threads, "server_is_stopping", stopping)
+
+    def blend(checkpoint):
+        stopping.set()
+        checkpoint()
+        return "done"
+
+    with pytest.raises(Refusal) as refusal:
+        await blend_in_thread(blend, characters=LARGE + 1)
+    assert refusal.value.status_code == 503
+    assert await blend_in_thread(blend, characters=LARGE) == "done"
