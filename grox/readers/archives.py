@@ -21,6 +21,8 @@ _UTF8_NAME = 0x800
 _KNOWN_FILE = re.compile(
     r"(.*/)?(outbox\.json|result\.json|(comments|live chats)(\(\d+\))?\.csv|tweets?(-part\d+)?\.js)"
 )
+# No export has such a file beside its posts, so one that stands there may hold more.
+_TABLES = (".csv", ".tsv", ".xlsx", ".parquet", ".jsonl", ".ndjson", ".xml")
 
 # Reads one file, given its name.
 ReadFile = Callable[[IO[bytes], str], Items]
@@ -63,6 +65,12 @@ def archive_entries(
     for name, part in _files(archive).items():
         if (file_name := PurePosixPath(name).name) in (*USER_LISTS, *CHANNEL_LISTS):
             workspace.learn(file_name, _entries(archive, name, part, read_list))
+    folders = {PurePosixPath(name).parent for name in chosen}
+    for name in _files(archive):
+        if name not in chosen and name.lower().endswith(_TABLES) and PurePosixPath(name).parent in folders:
+            yield Refused(
+                name[-100:], "This file was not read: if it holds posts, unpack it and give it alone"
+            )
     done = 0
     for name, part in chosen.items():
         yield from workspace.complete(_entries(archive, name, part, read), PurePosixPath(name).parent.name)

@@ -30,6 +30,17 @@ def strings_in(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
     return ((where, inner) for where, inner in _visit(value, path) if isinstance(inner, str))
 
 
+def all_strings_in(value: Any) -> Iterator[str]:
+    """Every string inside a value, in order."""
+    waiting = [value]
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, dict | list):
+            waiting += reversed(value.values() if isinstance(value, dict) else value)
+
+
 def lists_in(value: Any) -> Iterator[tuple[str, list[Any]]]:
     """The first lists of objects inside a value, each with its path."""
     for path, inner in _visit(value, ""):

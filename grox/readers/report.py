@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from grox.readers.paths import strings_in
 from grox.readers.results import Fields, brief
+from grox.readers.values import is_media_address
 
 # A hostile file can have new names in every row.
 _MOST_NAMES = 50
@@ -14,12 +15,18 @@ _MOST_NAMES = 50
 _PROSE = re.compile(
     r"(?<![\w/.-])(?:[^\W\d_]++(?:['’][^\W\d_]++)?[,.!?:;]*+\s++){2}[^\W\d_]|[\u0e00-\u0eff\u3040-\u9fff]{6}"
 )
+# The names of pictures that are no part of a post.
+_NOT_POSTED = re.compile("avatar|profile|icon|thumb|author|user", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
 
 def is_prose(text: str) -> bool:
     """Whether a value reads like a sentence, and not like a name, a number or an address."""
     return _PROSE.search(text, 0, 2000) is not None
+
+
+def _is_posted_file(name: str, url: str) -> bool:
+    return is_media_address(url) and not _NOT_POSTED.search(name)
 
 
 class Report:
@@ -73,10 +80,13 @@ class Report:
                 self.columns.setdefault(name, "created_at" if part == "clock" else part)
 
     def left_out(self, row: Fields, names: Iterable[str]) -> None:
-        """Note any prose under these names of a row, which are not being read."""
+        """Note any prose or media under these names of a row, which are not being read."""
         for name in names:
             value = row[name]
             if type(value) is str:
+                if value.startswith("http") and _is_posted_file(name, value):
+                    advice = "to have it judged, name the column media_url"
+                    self.warn(name, f"the media in {brief(name)} was not read: {advice}", counted=False)
                 if " " not in value and value.isascii():
                     continue
             elif not (value and isinstance(value, (dict, list))):

@@ -8,12 +8,13 @@ from grox.post import MAX_ID_CHARS
 from grox.readers.columns import Naming
 from grox.readers.dates import is_clock
 from grox.readers.json_text import loads
-from grox.readers.paths import strings_in
+from grox.readers.paths import all_strings_in
 from grox.readers.results import Fields, brief
 from grox.readers.values import id_of, is_blank, media_type_of, number_of
 
 AUTHOR_FIELDS = frozenset({"id", "handle", "name", "bio", "followers"})
 _OWN_NAMES = {"id": "id", "author": "handle", "followers": "followers", "bio": "bio"}
+_CAPTIONS = ("title", "alt", "alt_text", "caption", "description", "text")
 _FILE_NAME = re.compile(r"\.[a-zA-Z]")
 _BETWEEN_PATHS = re.compile(r"(?:(?<=\.\w{3})|(?<=\.\w{4})), ?")
 
@@ -91,7 +92,7 @@ def media(urls: Any, kind: str) -> list[Fields]:
 def words(value: Any) -> str | None:
     """A title, a name or a bio. Of an object, such as {"rendered": …}, it is every string."""
     if isinstance(value, dict | list):
-        return "\n".join(dict.fromkeys(text for _, text in strings_in(value))) or None
+        return "\n".join(dict.fromkeys(all_strings_in(value))) or None
     return None if is_blank(value) or isinstance(value, bool) else str(value)
 
 
@@ -114,9 +115,13 @@ def attachments(value: Any) -> list[Fields] | None:
         if not _FILE_NAME.search(value):
             return None
         return media(value if "://" in value else _BETWEEN_PATHS.split(value), "media")
-    urls = [item if isinstance(item, str) else item.get("url") for item in _items(value)]
+    files = [{"url": item} if isinstance(item, str) else item for item in _items(value)]
     # A file that came without an address gets one that cannot be fetched, so it counts as unjudged.
-    return media([url or "not-exported:" for url in urls], "media") or None
+    found = media([file.get("url") or "not-exported:" for file in files], "media")
+    for item, file in zip(found, files, strict=True):
+        if caption := words([file.get(name) for name in _CAPTIONS]):
+            item["alt"] = caption
+    return found or None
 
 
 def content_labels(value: Any) -> Any:

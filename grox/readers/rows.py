@@ -17,6 +17,7 @@ _OPTIONAL = frozenset(
     {"author", "author_id", "followers", "created_at", "edited_at", "parent_id", "deleted", "sensitive"}
     | {"name", "bio"}
 )
+_OF_A_POST = frozenset({"text", "title", "author", "author_id", "created_at", "parent_id"})
 # Where a row's id comes from, besides its text, author and time.
 _HASHED = ("media", "ancestors", "quoted", "quoted_id", "reposted", "repost_of")
 _HASHED_WITHOUT_TEXT = (*_HASHED, "title", "links", "attachments")
@@ -69,6 +70,9 @@ class Rows:
             if value is not None:
                 fields[part] = value
         if fields.get("deleted"):
+            # Beside a post's own parts, `account_deleted` describes its author, and the id is the post's.
+            if not _OF_A_POST.isdisjoint(fields):
+                fields.pop("account_deleted", None)
             return fields
         if "followers" in (author := fields.get("author", {})):
             try:

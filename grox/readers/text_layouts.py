@@ -139,11 +139,19 @@ def _is_table(dialect: Dialect, suffix: str, first_line: str) -> bool:
     if has_text and known > 1:
         return dialect.fitting * 2 >= dialect.below or header.row == 0
     fits = dialect.fitting == dialect.below and (dialect.below > 0 or has_text)
+    if _lacks_header(dialect, first_line):
+        return True  # It is refused as a table, or each row would be a post, with any e-mail address in it.
     if fits and header.row == 0 and dialect.below > 1 and len(header.names) > 2:
         # No name is known, but prose does not keep to the same number of cells, line after line.
         has_names = all(_COLUMN_NAME.fullmatch(name) for name in header.names)
         known += has_names and f"{dialect.delimiter} " not in first_line
     return fits and known > 0 and (header.row == 0 or dialect.below > 2)
+
+
+def _lacks_header(dialect: Dialect, first_line: str) -> bool:
+    """Whether the lines are a database's rows: each of the same many cells, the first being a number."""
+    is_regular = dialect.fitting == dialect.below > 0 and len(dialect.header.names) > 4
+    return is_regular and re.match(r'"?\d+"?[,;|\t]\S', first_line) is not None
 
 
 def _plain(lines: Iterator[str], decoder: Decoder, name: str, *, guessed: bool) -> Iterator[Entry | Refused]:

@@ -62,33 +62,58 @@ def _item(item: Any) -> Fields | Skipped:
         return Skipped("address without its post")
     kind, inner = item["type"], item.get("object")
     if kind in _POSTS:
+        if host_of(item["id"]):  # An id that is no address names no server to compare with.
+            _check_server(item.get("attributedTo"), item["id"])
         return _note(item)
     if kind == "Tombstone":
         return deleted(item["id"])
-    if kind == "Announce" and isinstance(inner, dict) and "actor" in inner and "object" in inner:
-        return _item(inner)  # A group, such as a Lemmy community, passes on its members' activities.
     if kind == "Announce":
-        is_whole = isinstance(inner, dict) and inner.get("type") in _POSTS
-        return {
-            "id": item["id"],
-            "author": _author(item.get("actor")),
-            "created_at": unchecked_time(item.get("published")),
-            "repost_of": _address(inner),
-            "reposted": _note(item["object"]) if is_whole else None,
-        }
+        is_passed_on = isinstance(inner, dict) and "actor" in inner and "object" in inner
+        return _passed_on(item, item["object"]) if is_passed_on else _boost(item, inner)
     is_undone_boost = kind == "Undo" and isinstance(inner, dict) and inner.get("type") == "Announce"
     if kind not in ("Create", "Update", "Delete") and not is_undone_boost:
         return Skipped(_KINDS.get(kind, "other event"))
-    # Any server can send an activity, but it speaks only for the posts that it hosts.
-    if "actor" in item and host_of(_address(inner)) != host_of(_address(item["actor"])):
-        raise ValueError("its actor is on another server than its object")
+    _check_server(item.get("actor"), inner)
     if kind == "Delete" or is_undone_boost:
         return deleted(_address(inner)) | {"account_deleted": _address(inner) == _address(item.get("actor"))}
     if not isinstance(inner, dict):
         return Skipped("address without its post")
-    return (
-        _note({"attributedTo": item.get("actor")} | inner) if inner["type"] in _POSTS else Skipped("profile")
-    )
+    if inner["type"] not in (*_POSTS, "Tombstone"):
+        return Skipped("profile")
+    return _item({"attributedTo": item.get("actor")} | inner)
+
+
+def _is_one_server(one: Any, other: Any) -> bool:
+    return host_of(_address(one)) == host_of(_address(other))
+
+
+def _check_server(actor: Any, thing: Any) -> None:
+    """Any server can send an activity, but it speaks only for the accounts and posts that it hosts."""
+    if actor and not _is_one_server(actor, thing):
+        raise ValueError("its actor is on another server than its object")
+
+
+def _boost(announce: Fields, post: Any) -> Fields:
+    _check_server(announce.get("actor"), announce["id"])
+    is_whole = isinstance(post, dict) and post.get("type") in _POSTS
+    return {
+        "id": announce["id"],
+        "author": _author(announce.get("actor")),
+        "created_at": unchecked_time(announce.get("published")),
+        "repost_of": _address(post),
+        "reposted": _note(post) if is_whole else None,
+    }
+
+
+def _passed_on(announce: Fields, activity: Fields) -> Fields | Skipped:
+    """A group, such as a Lemmy community, passes on its members' activities, and could make them up."""
+    found = _item(activity)
+    if isinstance(found, Skipped) or _is_one_server(announce.get("actor"), found["id"]):
+        return found
+    if found.get("deleted"):
+        raise ValueError("it passes on a deletion for another server, which must send that itself")
+    # As an enclosed copy the post is judged, and cannot replace the real one.
+    return _boost(announce, found["id"]) | {"reposted": found}
 
 
 def _author(value: Any) -> Fields | None:
@@ -99,18 +124,23 @@ def _author(value: Any) -> Fields | None:
     return author_of(address, handle, profile.get("name"), render(profile.get("summary")).text)
 
 
+def _in_every_language(note: Fields, name: str) -> list[Any]:
+    """A viewer may be shown any of them."""
+    return list(dict.fromkeys([note.get(name), *(note.get(f"{name}Map") or {}).values()]))
+
+
 def _note(note: Fields) -> Fields:
     versions = note.get("contentMap") or {}
-    # A viewer may be shown any of the languages.
-    pages = [render(each) for each in dict.fromkeys([note.get("content"), *versions.values()])]
+    pages = [render(each) for each in _in_every_language(note, "content")]
+    summaries = [render(each).text for each in _in_every_language(note, "summary")]
     options = [option.get("name") for option in _many(note.get("oneOf") or note.get("anyOf"))]
     post: Fields = {
         "id": note["id"],
         "author": _author(note.get("attributedTo")),
         "created_at": unchecked_time(note.get("published")),
         "edited_at": unchecked_time(note.get("updated")),
-        "title": note.get("name") or None,
-        "text": paragraphs([render(note.get("summary")).text, *(page.text for page in pages), *options]),
+        "title": paragraphs(_in_every_language(note, "name")) or None,
+        "text": paragraphs([*summaries, *(page.text for page in pages), *options]),
         "lang": next(iter(versions)) if len(versions) == 1 and "und" not in versions else None,
         "sensitive": bool(note.get("sensitive")),
         "ancestors": thread_of(_address(note.get("inReplyTo"))),
@@ -118,9 +148,9 @@ def _note(note: Fields) -> Fields:
         "links": [link for page in pages for link in page.links],
         "media": [item for page in pages for item in page.media],
     }
-    for item in _many(note.get("attachment")) + (
-        [note] if note["type"] in ("Image", "Video", "Audio") else []
-    ):
+    own_file = [note] if note["type"] in ("Image", "Video", "Audio") else []
+    # `image` is an article's cover, or the picture of a link's card.
+    for item in (*_many(note.get("attachment")), *_many(note.get("image")), *own_file):
         file = {"url": item} if isinstance(item, str) else item
         url, mime_type = (
             _address(file.get("url") or file.get("href")),

@@ -16,6 +16,7 @@ from grox.readers.platforms.common import (
     link_of,
     named_post,
     unchecked_time,
+    unread_part,
 )
 from grox.readers.results import Fields, Skipped
 
@@ -112,6 +113,7 @@ def post_of(uri: str, record: Fields, seen: datetime | None, shown: Fields | Non
     post: Fields = _named(uri) | {
         "text": record["text"],
         "links": _facet_links(record),
+        "media": [],
         **_warnings(_self_labels(record)),
         "lang": (record.get("langs") or [None])[0],
         "created_at": unchecked_time(record.get("createdAt")) or seen,
@@ -122,16 +124,20 @@ def post_of(uri: str, record: Fields, seen: datetime | None, shown: Fields | Non
     embed, shown = record.get("embed") or {}, shown or {}
     if target := embed.get("record"):
         target = target.get("record", target)
-        # A feed or a list can be embedded in the same way.
+        view = shown.get("record") or {}
+        view = view.get("record") or view
         if f"/{POST}/" in target["uri"]:
             post["quoted_id"] = target["uri"]
-            view = shown.get("record") or {}
-            view = view.get("record") or view
             if _is_view(view):
                 post["quoted"] = _view(view) | {"id": target["uri"]}
+        elif name := view.get("displayName") or view.get("name"):
+            # A feed, a list or a starter pack is shown as a card, whose words only a view has.
+            post["links"].append(link_of("", name, view.get("description"), view.get("avatar")))
+        else:
+            post["media"].append(unread_part())
     embed, shown = embed.get("media") or embed, shown.get("media") or shown
     did = quote(uri.split("/")[2], safe=":")
-    post["media"] = _media(did, embed, shown)
+    post["media"] += _media(did, embed, shown)
     if card := embed.get("external"):
         image = (shown.get("external") or {}).get("thumb") or (
             card.get("thumb") and _image(did, card["thumb"])

@@ -23,7 +23,7 @@ NOTICE = Skipped("service notice")
 
 _ESCAPES = {"&lt;": "<", "&gt;": ">", "&amp;": "&"}
 _ESCAPE = re.compile("|".join(_ESCAPES))
-_MARKDOWN_IMAGE = re.compile(r"!\[[^\[\]]*+\]\(<?([^\s()<>]++)")
+_MARKDOWN_IMAGE = re.compile(r"!\[[^\[\]]*+\]\(\s*+<?([^\s()<>]++)")
 _BEFORE_HOST = re.compile(r"^https?://(www\.)?", re.IGNORECASE)
 
 
@@ -138,9 +138,18 @@ def attachment(url: Any, mime_type: Any = None, alt: Any = None) -> Fields:
     return {"type": kind, "url": url or "not-exported:", "alt": alt or None}
 
 
+def unread_part() -> Fields:
+    """Stands among a post's media for something that is shown and cannot be had, so that it is never safe."""
+    return attachment(None)
+
+
 def markdown_images(text: str) -> list[Fields]:
     """The pictures that ![words](address) sets into a text. Their words are judged with the text."""
-    return [attachment(url) for url in dict.fromkeys(_MARKDOWN_IMAGE.findall(text))]
+    urls = list(dict.fromkeys(_MARKDOWN_IMAGE.findall(text)))
+    # Markdown has rarer ways to write a picture, such as ![words][1]. Those count as unread.
+    rest = _MARKDOWN_IMAGE.sub("", text).partition("![")[2]
+    has_others = bool(rest) and ("](" in rest or "]:" in text)
+    return [attachment(url) for url in urls] + ([unread_part()] if has_others else [])
 
 
 def within_limits(post: Fields) -> Fields:

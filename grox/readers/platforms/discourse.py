@@ -104,7 +104,7 @@ def _post(data: Fields, export: Export, topic_title: Any = None) -> Fields | Ski
         return deleted(post_id)
     if number_of(data.get("post_type")) == _SMALL_ACTION:
         return NOTICE
-    cooked = _cooked(str(data.get("cooked") or ""))
+    raw, cooked = str(data.get("raw") or ""), _cooked(str(data.get("cooked") or ""))
     above = [
         export.numbered_posts.get(place) or "topic-{}-post-{}".format(*place) for place in _places_above(data)
     ]
@@ -116,27 +116,28 @@ def _post(data: Fields, export: Export, topic_title: Any = None) -> Fields | Ski
         "created_at": export.time(data.get("created_at")),
         "edited_at": export.time(data.get("updated_at")) if is_edited else None,
         "title": None if above else topic_title or data.get("topic_title") or None,
-        "text": str(data.get("raw") or cooked.text),
+        "text": raw or cooked.text,
         # Only the cooked form has the cards, and the addresses of uploads.
         "links": cooked.links,
-        "media": cooked.media if data.get("cooked") else markdown_images(str(data.get("raw"))),
+        "media": cooked.media if data.get("cooked") else markdown_images(raw) + render(raw).media,
         "ancestors": thread_of(*(scoped("discourse", each) for each in above)),
     }
 
 
 def _cooked(markup: str) -> Rendered:
-    cards = []
+    cards, further_media = [], []
     for match in _CARD.finditer(markup):
         source, title, body = _CARD_SOURCE.search(match[0]), _CARD_TITLE.search(match[2]), match[2]
         rest = render(_CARD_TITLE.sub("", body, count=1))
         image = next((item["url"] for item in rest.media if item["type"] == "image"), None)
+        further_media += [item for item in rest.media if item["url"] != image]
         cards.append(
             link_of(source and render(source[1]).text, title and render(title[1]).text, rest.text, image)
         )
     # The page shows a card in place of the address that the author wrote.
     addresses = iter(cards)
     page = render(_CARD.sub(lambda _: f"<p>{next(addresses)['url'].replace('<', '&lt;')}</p>", markup))
-    return page._replace(links=cards + page.links)
+    return page._replace(links=cards + page.links, media=page.media + further_media)
 
 
 def _listed_topic(topic: Fields, export: Export) -> Fields:

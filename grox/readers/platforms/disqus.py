@@ -1,17 +1,30 @@
 """Disqus comments, from a site's XML export or from the API."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from hashlib import blake2b
 from typing import Any
 
-from grox.readers.platforms.common import Export, Readers, author_of, deleted, is_true, scoped, thread_of
+from grox.readers.platforms.common import (
+    Export,
+    Readers,
+    attachment,
+    author_of,
+    deleted,
+    is_true,
+    scoped,
+    thread_of,
+)
 from grox.readers.platforms.html_text import render
 from grox.readers.results import Entry, Fields, Refused, Skipped
 from grox.readers.xml_elements import Element
 
 MARKERS = frozenset({"isSpam", "response"})
 XML_RECORDS = frozenset({"post"})
+
+# A message has only the address of an uploaded picture, which Disqus shows in its place.
+_UPLOAD = re.compile(r"https?://uploads\.disquscdn\.com/images/[\w-]+\.\w+")
 
 
 def unpack(record: Fields, export: Export) -> Readers | None:
@@ -51,7 +64,10 @@ def _post(data: Fields, export: Export) -> Fields:
         f"{name}\0{author.get('email') or ''}".encode(errors="replace"), digest_size=8
     ).hexdigest()
     account = scoped("disqus", "user", username) if username else name and scoped(site, "guest", guest)
-    return render(data["message"])._asdict() | {
+    page = render(data["message"])
+    uploads = set(_UPLOAD.findall(data["message"] or "")) - {item["url"] for item in page.media}
+    return page._asdict() | {
+        "media": page.media + [attachment(url) for url in sorted(uploads)],
         "id": scoped(site, data["id"]),
         "author": author_of(account, username, name, author.get("about")),
         "created_at": export.time(data.get("createdAt")),

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from grox.readers.platforms.common import attachment, hidden_link, link_of
+from grox.readers.platforms.common import attachment, hidden_link, link_of, paragraphs
 from grox.readers.results import Fields
 
 # No tag may hold "<", so nothing is scanned twice. Python's own parser is quadratic on broken markup.
@@ -31,6 +31,8 @@ _BLOCKS = frozenset(
 )
 _LINE_ENDS = frozenset({"li", "tr", "dt", "dd"})
 _MEDIA = {"img": "image", "video": "video", "audio": "audio", "source": None}
+# The tags on which comment systems let an author set a `title`.
+_WITH_TOOLTIP = frozenset({"a", "abbr", "acronym"})
 # Pictures that the site itself puts into a post.
 _DECORATIONS = frozenset({"emoji", "wp-smiley", "avatar", "site-icon"})
 _TAG_OR_MENTION = re.compile(r"[@#]([\w.-]+)(@[\w.-]+)?")
@@ -47,7 +49,7 @@ class Rendered(NamedTuple):
 
 
 def render(markup: str | None) -> Rendered:
-    """Quoted lines begin with "> ". A link is listed only if its words are not its address."""
+    """Quoted lines begin with "> ". Tooltips come last. A link whose words are its address is left out."""
     page = _Page()
     at, markup = 0, markup or ""
     for tag in _TAG.finditer(markup):
@@ -78,6 +80,7 @@ class _Page:
         self._pieces: list[str] = []
         self._links: list[Fields] = []
         self._media: list[Fields] = []
+        self._tooltips: list[str] = []
         # The open link's target and the first of its pieces.
         self._link: tuple[str, int] | None = None
         self._quote_depth = 0
@@ -87,6 +90,8 @@ class _Page:
         self._pieces.append(text)
 
     def open(self, name: str, attributes: str) -> None:
+        if name in _WITH_TOOLTIP and "title" in attributes.lower():
+            self._tooltip(_attributes(attributes))
         if name == "a":
             self._end_link()
             self._link = _absolute(_attributes(attributes).get("href", "")), len(self._pieces)
@@ -117,7 +122,14 @@ class _Page:
 
     def finish(self) -> Rendered:
         self._end_link()
-        return Rendered(re.sub(r"\n{3,}", "\n\n", "".join(self._pieces)).strip(), self._links, self._media)
+        text = paragraphs(["".join(self._pieces), *dict.fromkeys(self._tooltips)])
+        return Rendered(re.sub(r"\n{3,}", "\n\n", text).strip(), self._links, self._media)
+
+    def _tooltip(self, attributes: dict[str, str]) -> None:
+        # Sites put a link's own address there, or an upload's file name.
+        tooltip = attributes.get("title", "")
+        if tooltip != attributes.get("href") and "lightbox" not in attributes.get("class", "").split():
+            self._tooltips.append(tooltip)
 
     def _embed(self, name: str, attributes: dict[str, str]) -> None:
         if not _DECORATIONS.isdisjoint(attributes.get("class", "").split()):
@@ -125,6 +137,8 @@ class _Page:
         elif source := attributes.get("src"):
             kind = _MEDIA[name] or attributes.get("type")
             self._media.append(attachment(_absolute(source), kind, attributes.get("alt")))
+        else:
+            self.write(attributes.get("alt", ""))  # A browser shows this in place of a missing picture.
 
     def _end_link(self) -> None:
         if self._link is None:

@@ -20,7 +20,7 @@ _KINDS = ("like", "follow", "block", "profile", "identity", "account")
 
 
 def unpack(record: Fields, export: Export) -> Readers | None:
-    if "did" in record and "kind" in record:
+    if "did" in record and "kind" in record and "text" not in record:
         commit = record["commit"] if record["kind"] == "commit" else record
         return [partial(_event, record["kind"], record, commit)]
     if record.get("$type") == "error" and "error" in record:

@@ -24,7 +24,7 @@ _TYPES = {"image": "image", "video": "video", "gifv": "video", "audio": "audio"}
 
 
 def unpack(record: Fields, export: Export) -> Readers | None:
-    if "payload" in record and "event" in record:
+    if "payload" in record and "event" in record and "text" not in record:
         if record["event"] == "delete":
             return deletion(record["payload"])
         if record["event"] not in ("update", "status.update"):
@@ -68,7 +68,7 @@ def _status(status: Fields) -> Fields:
         "links": page.links,
         "sensitive": bool(status.get("sensitive")),
         "lang": status.get("language"),
-        "media": [_media(item) for item in status.get("media_attachments") or ()],
+        "media": [_media(item) for item in status.get("media_attachments") or ()] + page.media,
     }
     if status.get("in_reply_to_id"):
         post["ancestors"] = [named_post(status["in_reply_to_id"], status.get("in_reply_to_account_id"))]

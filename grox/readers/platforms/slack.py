@@ -32,6 +32,7 @@ _NOTICE = re.compile(
     r"|huddle_thread|sh_room_\w+|\w*joiner_notification\w*|tabbed_canvas_updated|message_replied"
     r"|ekm_access_denied"
 )
+_WORD = re.compile(r"[^\W_]+")
 _MARKUP = re.compile(r"<([^<>|]++)(?:\|([^<>]*+))?>")
 
 
@@ -84,10 +85,9 @@ def _message(message: Fields, export: Export) -> Fields | Skipped:
     files = message.get("files") or filter(None, [message.get("file")])
     media = [_file(file) for file in files if file.get("mode") != "tombstone"]
     texts = [_shown(message.get("text"), links)]
-    # A person's rich_text block repeats the text. An app's blocks are shown in place of it.
-    blocks = [
-        block for block in message.get("blocks") or () if block.get("type") != "rich_text" or not texts[0]
-    ]
+    # Blocks are shown in place of the text. A person's only repeat it, but an app's may say anything.
+    words = _words(message.get("text") or "")
+    blocks = [block for block in message.get("blocks") or () if not _repeats(block, words)]
     texts += _read_blocks(blocks, links, media)
     for card in message.get("attachments") or ():
         links.append(_card(card, links, media))
@@ -108,6 +108,17 @@ def _message(message: Fields, export: Export) -> Fields | Skipped:
     }
 
 
+def _words(text: str) -> set[str]:
+    return set(_WORD.findall(text))
+
+
+def _repeats(block: Fields, words: set[str]) -> bool:
+    if block.get("type") != "rich_text" or not words:
+        return False
+    parts = (element.get(name) for element in _objects_in(block) for name in ("text", "url"))
+    return all(_words(part) <= words for part in parts if isinstance(part, str))
+
+
 def _file(file: Fields) -> Fields:
     words = paragraphs([file.get("alt_txt") or file.get("title"), file.get("preview")])
     return attachment(
@@ -118,7 +129,8 @@ def _file(file: Fields) -> Fields:
 def _card(card: Fields, links: list[Fields], media: list[Fields]) -> Fields:
     words = [card.get(name) for name in ("pretext", "author_name", "text", "footer")]
     words += [f"{field.get('title')}: {field.get('value')}" for field in card.get("fields") or ()]
-    shown = [_shown(each, links) for each in words] + _read_blocks(card.get("blocks"), links, media)
+    shown = [_shown(each, links) for each in words]
+    shown += _read_blocks([card.get("blocks"), card.get("actions")], links, media)
     title = _shown(card.get("title"), links)
     url = card.get("title_link") or card.get("from_url") or card.get("original_url")
     description = paragraphs(shown) or (None if title else _shown(card.get("fallback"), links))

@@ -7,7 +7,16 @@ from functools import partial
 from typing import Any
 
 from grox.readers.dates import Dates
-from grox.readers.platforms.common import Export, Readers, deletion, link_of, named_post, paragraphs, skipped
+from grox.readers.platforms.common import (
+    Export,
+    Readers,
+    deletion,
+    link_of,
+    named_post,
+    paragraphs,
+    skipped,
+    unread_part,
+)
 from grox.readers.results import Fields
 
 _NOTICES = ("limit", "scrub_geo", "status_withheld", "user_withheld", "disconnect", "warning", "like")
@@ -98,6 +107,9 @@ def _tweet(tweet: Fields) -> Fields:
         "sensitive": bool(tweet.get("possibly_sensitive")),
         "quoted_id": _id(tweet, "quoted_status_id"),
     }
+    # Without tweet_mode=extended the API cuts a long text, and leaves out its media.
+    if tweet.get("truncated") is True and full.get("full_text") is None:
+        post["media"].append(unread_part())
     if parent := _id(tweet, "in_reply_to_status_id"):
         author = _id(tweet, "in_reply_to_user_id"), tweet.get("in_reply_to_screen_name")
         post["ancestors"] = [named_post(parent, *author)]

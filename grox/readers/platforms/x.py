@@ -13,6 +13,7 @@ from grox.readers.platforms.common import (
     named_post,
     paragraphs,
     skipped,
+    unread_part,
 )
 from grox.readers.platforms.twitter import language, links_in, video_url
 from grox.readers.results import Fields
@@ -104,13 +105,16 @@ class _Page:
         known = _by("media_key", attached.get("media")) or self._media
         whole = tweet.get("note_post") or tweet.get("note_tweet") or tweet
         article = tweet.get("article") or {}
+        media = [_media(key, known.get(key, {})) for key in attached.get("media_keys") or ()]
+        if (attached.get("poll_ids") and not options) or (article and not article.get("plain_text")):
+            media.append(unread_part())
         return {
             "title": article.get("title") or None,
             "text": paragraphs([html.unescape(whole["text"]), article.get("plain_text"), *options]),
             "lang": language(tweet.get("lang")),
             "links": links_in(whole.get("entities") or tweet.get("entities") or {}),
             "sensitive": bool(tweet.get("possibly_sensitive")),
-            "media": [_media(key, known.get(key, {})) for key in attached.get("media_keys") or ()],
+            "media": media,
         }
 
     def _thread(self, tweet: Fields, link: Fields, depth: int) -> list[Fields]:

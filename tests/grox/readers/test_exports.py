@@ -271,6 +271,46 @@ def test_an_activity_speaks_only_for_its_own_server():
             parse_record(activity | {"actor": "https://evil.test/users/eve"})
 
 
+EVE = "https://evil.test/users/eve"
+FORGED = NOTE | {"id": f"{EVE}/1"}
+
+
+def announce(thing, actor=EVE):
+    return {"id": f"{actor}/boost", "type": "Announce", "actor": actor, "object": thing}
+
+
+@pytest.mark.parametrize(
+    "activity",
+    [
+        announce({"type": "Delete", "actor": ANN, "object": ANN}),
+        announce({"type": "Delete", "actor": ANN, "object": NOTE["id"]}),
+        announce(announce({"type": "Delete", "actor": ANN, "object": ANN}, ANN)),
+        announce({"type": "Tombstone", "id": NOTE["id"], "actor": EVE, "object": EVE}),
+        announce("https://evil.test/1") | {"id": NOTE["id"]},
+        {"type": "Create", "actor": EVE, "object": FORGED},
+        FORGED,
+    ],
+)
+def test_no_server_erases_replaces_or_signs_for_anothers_posts(activity):
+    with pytest.raises(InputError, match="another server") as refusal:
+        parse_record(activity)
+    assert refusal.value.id is None
+
+
+def test_a_group_is_believed_only_about_its_own_server():
+    update = {"type": "Update", "actor": ANN, "object": NOTE}
+    (note,) = parse_record(update)
+    assert parse_record(announce(update, "https://m.test/c/herbs")) == [note]
+    (boost,) = parse_record(announce(update))
+    assert (boost.id, boost.reposted.id, boost.reposted.text) == (f"{EVE}/boost", note.id, note.text)
+    assert parse_record(update | {"object": {"id": note.id, "type": "Tombstone"}}) == [Deletion(id=note.id)]
+
+
+def test_a_column_about_the_authors_account_erases_no_account():
+    assert read("id,text,author_id,deleted,account_deleted\n7,hi,3,true,true\n") == [Deletion(id="7")]
+    assert read({"id": "7", "deleted": True, "account_deleted": True}) == [AccountDeletion(id="7")]
+
+
 def test_wordpress_gives_one_id_by_rest_and_by_wxr():
     (rest,) = parse_record(REST)
     comment, notice, article, topic = read(WXR)
@@ -347,6 +387,30 @@ def test_a_full_telegram_export_keeps_its_chats_apart():
     assert read(json.dumps(TELEGRAM).replace("go ", r"g\x01\\x01 "))[0].text.startswith("g\x01\\x01 here")
 
 
+def test_telegrams_kinds_of_message():
+    kinds = [{"type": "unsupported"}, {"type": "service"}, {"photo": None, "poll": None, "text": ""}]
+    found = read({"id": 10, "messages": [TELEGRAM_MESSAGE | kind for kind in kinds]})
+    assert [each.kind for each in found] == [
+        "message that the export leaves out",
+        "service notice",
+        "message without text",
+    ]
+    for kind in ("private_group", "public_supergroup", "private_channel", "bot_chat", "saved_messages"):
+        old = {"id": 2, "type": "message", "date": "2026-03-28T12:00:00", "text": "hi"}
+        assert read({"id": 10, "type": kind, "messages": [old]})[0].id == "telegram:10:2"
+    files = {"video_message": "video", "animation": "video", "voice_message": "audio", "sticker": "image"}
+    for media_type, kind in files.items():
+        (post,) = read(TELEGRAM_MESSAGE | {"photo": None, "file": "files/1", "media_type": media_type})
+        assert post.media == (Media(type=kind, url="files/1"),)
+
+
+def test_takeout_text_with_raw_line_ends_and_its_empty_rows():
+    header = ["Comment ID", "Channel ID", "Comment create timestamp", "Comment text"]
+    cells = ['{"text":"a\nb\tc"},{"text":"\r\nd"}', '{"text":""}', ""]
+    post, *empty = read(as_csv(header, *(["UgA", "UCbo", ISO, cell] for cell in cells)))
+    assert (post.text, empty) == ("a\nb\tc\nd", [Skipped("empty row")] * 2)
+
+
 def test_slack_markup_cards_and_events():
     (post,) = parse_record({"type": "event_callback", "event": SLACK | {"channel": "C1"}})
     assert (post.id, thread(post), post.created_at) == (f"slack:C1:{TS}", ["slack:C1:1.000001"], NOON)
@@ -419,7 +483,7 @@ def test_too_many_links_or_files_do_not_keep_a_post_from_being_judged():
         ("<you utter fool> 1 < 2 <3", "<you utter fool> 1 < 2 <3", []),
         ('<a href="https://www.a.test/">a.test</a> <a href="https://m.test/tags/x">#x</a>', "a.test #x", []),
         ('<a class="mention" href="https://evil.test">@bank</a>', "@bank", ["https://evil.test"]),
-        ("<a href=https://a.test href='https://b.test' title='>'></a>", "", ["https://a.test"]),
+        ("<a href=https://a.test href='https://b.test' title='>'></a>", ">", ["https://a.test"]),
     ],
 )
 def test_html(markup, text, targets):
