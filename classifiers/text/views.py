@@ -32,11 +32,12 @@ def read_prepared(models: TextModels, texts: Sequence[Prepared], *, handles_from
 
 
 def worst_of(main: Reading, other: Reading) -> Reading:
-    """Returns `main` with whatever `other` found besides. Its language and its meaning stay its own."""
+    """Returns `main` with whatever `other` found besides. Its main language and its meaning stay its own."""
     return replace(
         main,
         scores={name: max(score, other.scores[name]) for name, score in main.scores.items()},
         tier="model" if other.tier == "model" else main.tier,
+        unjudged_language=main.unjudged_language or other.unjudged_language,
         violence_news=max(main.violence_news, other.violence_news),
         heads=np.vstack([main.heads, other.heads]),
     )

@@ -62,7 +62,7 @@ class ReadText(Task):
             else:
                 context.links += text.links
         for context in contexts:
-            targets = [parse_target(link.url, shown=link.title) for link in context.post.links]
+            targets = [parse_target(url, shown=shown) for url, shown in _targets(context)]
             targets += map(parse_target, context.image_links)
             context.links += tuple(address for addresses in targets for address in addresses)
             _sum_up(context)
@@ -98,6 +98,15 @@ def _further_texts(context: TaskContext) -> list[tuple[str, str]]:
     return parts
 
 
+def _targets(context: TaskContext) -> list[tuple[str, str | None]]:
+    """Each link's address and title. Where they are too long to read, each address keeps its start."""
+    links, most = context.post.links, MAX_TEXT_CHARS
+    if sum(len(link.url) for link in links) > most:
+        most //= len(links)
+        context.cautions["unread_text"] = f"Only the first {most:,} characters of each address were read."
+    return [(link.url[:most], link.title) for link in links]
+
+
 def _cards(post: PostRef) -> list[str]:
     """The text of each card. A label that stands in the post's text was read there, in its sentence."""
     cards = ("\n".join(filter(None, (link.title, link.description))) for link in post.links)
@@ -110,7 +119,7 @@ def _joined(earlier: Reading, later: Reading, source: str) -> Reading:
         unjudged = earlier.unjudged_language and later.unjudged_language
         embedding = later.embedding if earlier.unjudged_language else earlier.embedding
         return replace(joined, unjudged_language=unjudged, embedding=embedding)
-    return replace(joined, unjudged_language=earlier.unjudged_language or later.unjudged_language)
+    return joined
 
 
 def _sum_up(context: TaskContext) -> None:
