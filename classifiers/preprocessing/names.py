@@ -12,6 +12,7 @@ _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _DIGITS = "0123456789"
 _LONGEST_WORD = 20
 _LONGEST_RUN = 80
+_SHORTEST_HALF = 4
 _COMMON = 200  # a mean place in the word list. The scraps of a name or a foreign word are rarer.
 # The parts of an address that say nothing. `example` is the suffix that is reserved for examples.
 _PLUMBING = frozenset(
@@ -49,6 +50,9 @@ def _apart(letters: str) -> list[str]:
     """Splits run-together letters if all the parts are words, and are either of a fair length or common."""
     words, known = segment(letters), ranks()
     if not known.keys() >= set(words):
+        return [letters]
+    # Many a rare word is two others by chance, one of them short: "slit her". None is so with "you".
+    if len(words) == 2 and min(map(len, words)) < _SHORTEST_HALF and "you" not in words:
         return [letters]
     is_long = 3 * len(words) <= len(letters)
     return words if is_long or geometric_mean(known[word] + 1 for word in words) < _COMMON else [letters]

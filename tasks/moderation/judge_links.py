@@ -13,9 +13,9 @@ from tasks.task import Task
 
 DECEPTIVE = "deceptive_link"
 
-# One word is a name, and says too little. On a known site, two are still only the name of a page.
+# One word says too little. Two are mostly a name: they must score as a name must, and not on a known site.
 _WORDS_NEEDED = 2
-_WORDS_NEEDED_ON_KNOWN_SITE = 3
+_WORDS_OF_A_SENTENCE = 3
 _LONGEST_ID = 11  # what follows the host of a shortened link
 # A known site's address names its subject. It counts only where it was written to attack someone.
 _ATTACKS = frozenset({"hate", "abuse", "violent_speech"})
@@ -56,7 +56,7 @@ class LinkJudge:
             to_read += [(at, *phrase) for phrase in _bounded(list(phrases))]
         judged = self._fragments.judge(text for _, text, _ in to_read)
         for at, text, is_known in to_read:
-            faults[at] += [_in_address(f) for f in judged[text].faults if self._counts(f, is_known)]
+            faults[at] += [_in_address(f) for f in judged[text].faults if self._counts(f, text, is_known)]
         return faults
 
     def blocked(self, links: Sequence[Address]) -> list[Fault]:
@@ -75,10 +75,12 @@ class LinkJudge:
             return [Fault("spam", 0.8, "hidden_link", "Holds a link that is styled not to be seen.")]
         return []
 
-    def _counts(self, fault: Fault, on_known_site: bool) -> bool:
+    def _counts(self, fault: Fault, phrase: str, on_known_site: bool) -> bool:
+        bars = self._policy.fragments
         if on_known_site:
-            return fault.name in _ATTACKS and fault.reaches(self._policy.fragments.known_site)
-        return fault.reaches(self._policy.fragments.address)
+            return fault.name in _ATTACKS and fault.reaches(bars.known_site)
+        is_a_name = len(phrase.split()) < _WORDS_OF_A_SENTENCE
+        return fault.reaches(max(bars.address, bars.name) if is_a_name else bars.address)
 
 
 class JudgeLinks(Task):
@@ -111,7 +113,7 @@ def _phrase(link: Address, known_site: str | None) -> str | None:
     if len(link.user) + len(subdomain) + len(link.rest) <= _LONGEST_ID:
         return None
     words = address_words(link._replace(host=subdomain))
-    return " ".join(words) if len(words) >= _WORDS_NEEDED_ON_KNOWN_SITE else None
+    return " ".join(words) if len(words) >= _WORDS_OF_A_SENTENCE else None
 
 
 def _in_address(fault: Fault) -> Fault:
