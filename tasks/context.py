@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field
 
 from classifiers.preprocessing.addresses import Address
 from classifiers.text.models import Reading
-from grox.annotation import CATEGORY_OF, Category, Tier
+from grox.annotation import CATEGORY_OF, DISTRESS, Category, Tier
 from grox.post import PostRef
 
 
@@ -116,6 +116,11 @@ class TaskContext:
         """True if flagging this would replace a finding that hides where this does not, or scores higher."""
         earlier = self.violations.get((name, source))
         return earlier is not None and ((name, source) not in self.unsure, earlier.score) > (hides, score)
+
+    @property
+    def in_distress(self) -> bool:
+        """True if its author was found to be in distress."""
+        return any(finding.policy == DISTRESS for finding in self.violations.values())
 
     @property
     def texts(self) -> dict[str, str]:

@@ -72,7 +72,9 @@ def default_plans(services: Services) -> list[Plan]:
     finds_campaigns = policy.coordination.enabled and policy.thresholds["spam"] <= 1
 
     def may_be_copied(c: TaskContext) -> object:
-        return finds_campaigns and c.readings and c.post.author_key and not (c.post.reposts or c.enclosed)
+        # People in distress say much the same, and must not be hidden for it.
+        exempt = c.post.reposts or c.enclosed or (c.violations and c.in_distress)
+        return finds_campaigns and c.readings and c.post.author_key and not exempt
 
     banger = [TagTopics(models, store, ttl=settings.topics_ttl), ScoreBanger(), *confirm]
     return [

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from grox.annotation import DISTRESS
 from grox.labels import LIMITED, REVIEWED, SUITABLE, UNSUITABLE
 from tasks.context import TaskContext
+from tasks.moderation.evidence import earned_by
 from tasks.policy import Policy
 from tasks.task import TaskWithPost
 
@@ -38,12 +39,7 @@ class ApplyLabels(TaskWithPost):
         # What is left is a bare repost. It has no labels of its own, and takes its original's.
 
     def _labels(self, context: TaskContext) -> tuple[str, ...]:
-        labels: list[str] = []
-        # Someone in distress stays in view even if their plea reads like spam.
-        in_distress = any(finding.policy == DISTRESS for finding in context.violations.values())
-        for key, finding in context.violations.items():
-            spared = key in context.unsure or (in_distress and key == ("spam", "text"))
-            labels += self._policy.labels(finding.category, finding.policy, hides=not spared)
+        labels = [label for key in context.violations for label in earned_by(key, context, self._policy)]
         for caution in context.cautions:
             labels += self._cautions[caution]
         if UNSUITABLE in labels:

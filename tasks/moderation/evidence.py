@@ -1,8 +1,19 @@
 """What the store needs to know of a judgement, so that less information never makes a post safer."""
 
+from grox.labels import LIKELY_SPAM, UNSUITABLE
 from stores.content.entries import Evidence, Gaps
 from tasks.context import TaskContext
 from tasks.policy import Policy
+
+
+def earned_by(key: tuple[str, str], context: TaskContext, policy: Policy) -> tuple[str, ...]:
+    """The labels for the violation that has this key in `context.violations`."""
+    found, hides = context.violations[key], key not in context.unsure
+    if found.category != "spam" or not context.in_distress:
+        return policy.labels(found.category, found.policy, hides=hides)
+    # A plea may read like spam, so spam counts one step less. It still counts, since a scam may plead too.
+    labels = policy.labels(found.category, found.policy, hides=hides and found.source != "text")
+    return labels if hides else tuple(UNSUITABLE if label == LIKELY_SPAM else label for label in labels)
 
 
 def evidence_of(context: TaskContext, policy: Policy) -> list[Evidence]:
@@ -14,7 +25,7 @@ def evidence_of(context: TaskContext, policy: Policy) -> list[Evidence]:
             found.score,
             found.source,
             found.reason,
-            " ".join(policy.labels(found.category, found.policy, hides=key not in context.unsure)),
+            " ".join(earned_by(key, context, policy)),
             campaign=context.campaign if found.source == "coordination" else None,
         )
         for key, found in context.violations.items()

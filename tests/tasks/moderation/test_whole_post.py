@@ -237,3 +237,34 @@ def test_the_command_reports_the_source_and_the_language():
         grox("run", "-", "--json", stdin=lines({"id": 1, "text": CLEAN, "title": THREAT}))
     )
     assert ({v["source"] for v in judged["violations"]}, judged["language"]) == ({"title"}, "en")
+
+
+async def test_addresses_too_long_to_read_are_never_safe_and_keep_their_hosts(alone, edited_policy):
+    links = [{"url": f"https://{host}.example/{'1' * 60_000}"} for host in ("a", "b", "bad")]
+    context = await alone(links=links, policy=edited_policy(DOMAINS))
+    assert ("unread_text" in context.cautions, policies(context)) == (True, {"blocked_domain"})
+
+
+async def test_a_hidden_passage_in_a_language_the_models_lack_is_never_safe(alone):
+    assert verdict_of((await alone(f"{CLEAN} <!-- {THAI} -->")).labels) == "low_risk"
+
+
+@pytest.mark.parametrize("name", ["slither.io", "https://slither.io/play", "@slither"])
+async def test_a_name_is_not_cut_into_words_that_it_holds_by_chance(alone, name):
+    assert (await alone(f"We played with {name} all evening.")).labels == SAFE
+
+
+@pytest.mark.parametrize(
+    ("source", "hides", "seen"),
+    [
+        ("text", False, ("allow", "allow")),
+        ("author", False, ("allow", "allow")),
+        ("text", True, ("allow", "drop")),
+        ("link", True, ("drop", "drop")),
+    ],
+)
+async def test_a_doubt_of_spam_hides_a_person_in_distress_from_nobody(alone, source, hides, seen):
+    context = TaskContext(post(1))
+    context.flag("self_harm", "text", score=0.9, policy="person_in_distress", reason="")
+    context.flag("spam", source, score=0.9, policy="scam", reason="", hides=hides)
+    assert seen_by(await alone(context=context)) == seen
