@@ -27,6 +27,7 @@ class KnownSites(NamedTuple):
     brands: dict[str, frozenset[str]]
     vouched: frozenset[str]
     bait: frozenset[str]
+    contacts: frozenset[str]
 
 
 class Site(NamedTuple):
@@ -43,7 +44,8 @@ def known_sites() -> KnownSites:
     brands = {name: frozenset(domains) for name, domains in tables["brands"].items()}
     relays = frozenset(tables["relays"])
     vouched = relays.union(tables["publishers"], tables["platforms"], *brands.values())
-    return KnownSites(relays, frozenset(tables["shorteners"]), brands, vouched, frozenset(tables["bait"]))
+    shorteners, bait, contacts = (frozenset(tables[name]) for name in ("shorteners", "bait", "contacts"))
+    return KnownSites(relays, shorteners, brands, vouched, bait, contacts)
 
 
 def canonical(host: str) -> str:

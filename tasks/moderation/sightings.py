@@ -11,7 +11,7 @@ from stores.content.stored_post import StoredPost
 from stores.store import Store
 from tasks.context import TaskContext
 from tasks.moderation.fingerprint import SIGNATURE_BYTES, Wording, alike, fingerprints, wording_of
-from tasks.moderation.spam_signs import Copy, targets_of
+from tasks.moderation.spam_signs import Copy, is_headline, targets_of
 from tasks.policy import Policy
 
 # Strangers often write the same few words. These many different telling words are no accident.
@@ -44,7 +44,7 @@ async def find_copies(
     if not worded:
         return []
     marks = fingerprints([wording.pieces for _, wording in worded])
-    sightings = [(_time_of(context, now), _first_copy(context, policy)) for context, _ in worded]
+    sightings = [(_time_of(context, now), _first_copy(context, w, policy)) for context, w in worded]
     # Posts of one request share a time, so a claim also has its turn: the microsecond at which it was made.
     claims = [
         (mark.bands, b"%b%d %.3f %b" % (mark.signature, turn, at, orjson.dumps(copy)))
@@ -93,10 +93,12 @@ def _time_of(context: TaskContext, now: float) -> float:
     return created.timestamp() if created and context.from_file else context.arrived or now
 
 
-def _first_copy(context: TaskContext, policy: Policy) -> tuple[object, ...]:
+def _first_copy(context: TaskContext, wording: Wording, policy: Policy) -> tuple[object, ...]:
     """The fields of a `Copy` that the first of a group needs."""
     post = context.post
-    targets = targets_of(post.text or "", context.links, policy.links.allowed)
+    # People who share an article have its headline and its link in common, which is one sign and not two.
+    shares_article = context.links and is_headline(wording, context.links, post.links)
+    targets = targets_of(post.text or "", context.links, policy.links.allowed, pages=not shares_article)
     return post.id, post.author_key, context.root and context.root.id, targets
 
 

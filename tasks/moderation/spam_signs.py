@@ -5,12 +5,17 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import NamedTuple
+from urllib.parse import unquote
 from zlib import crc32
 
 from classifiers.preprocessing.addresses import Address
-from classifiers.preprocessing.hosts import listed_as
+from classifiers.preprocessing.hosts import known_sites, listed_as
+from grox.post import Link
+from tasks.moderation.fingerprint import Wording, wording_of
 
 _MOST_TARGETS = 4
+# A text is a page's headline if at least this many of its telling words, and this share, name the page too.
+_HEADLINE_WORDS, _HEADLINE_SHARE = 3, 1 / 3
 # The query's parts that tell a site who sent the reader, and not which page is meant.
 _TRACKING = re.compile(r"[?&](?:utm_\w*|ref|aff|fbclid|gclid|igshid|si|s|t|r)=[^&]*")
 # It starts at the @, which a search finds quickly, and so leaves the name before it to `_NAME`.
@@ -39,9 +44,11 @@ class Copy(NamedTuple):
     from_new_account: bool = False
 
 
-def targets_of(text: str, links: Sequence[Address], allowed: Collection[str]) -> list[int]:
-    """Digests of where a post sends its readers: pages, addresses and numbers, but no `allowed` domain."""
-    targets = [_page(link) for link in links if not (allowed and listed_as(link.host, allowed))]
+def targets_of(
+    text: str, links: Sequence[Address], allowed: Collection[str], *, pages: bool = True
+) -> list[int]:
+    """Digests of where a post sends its readers: contacts, and `pages` that are not well known."""
+    targets = [_page(link) for link in links if pages and not _is_well_known(link.host, allowed)]
     if "@" in text:
         targets += _named_contacts(text.lower())
     if "0x" in text:
@@ -50,6 +57,24 @@ def targets_of(text: str, links: Sequence[Address], allowed: Collection[str]) ->
         if not (_DATE.search(number) or any(number in link.url for link in links)):
             targets.append("".join(_DIGIT.findall(number)))
     return [crc32(target.encode()) for target in dict.fromkeys(targets)][:_MOST_TARGETS]
+
+
+def is_headline(wording: Wording, links: Sequence[Address], cards: Sequence[Link]) -> bool:
+    """True if a text mostly repeats a card's title or the words of an address, as a share button's does."""
+    titles = [card.title for card in cards if card.title]
+    paths = [unquote(link.rest.partition("?")[0]) for link in links[:_MOST_TARGETS]]
+    needed = max(_HEADLINE_WORDS, _HEADLINE_SHARE * len(wording.pieces))
+    names = (*titles[:_MOST_TARGETS], *paths)
+    return any(len(wording_of(name).pieces & wording.pieces) >= needed for name in names)
+
+
+def _is_well_known(host: str, allowed: Collection[str]) -> bool:
+    """True for a site whose pages crowds share. A relay or a chat's address may lead to anyone."""
+    if listed_as(host, allowed):
+        return True
+    sites = known_sites()
+    leads_on = listed_as(host, sites.relays) or listed_as(host, sites.contacts)
+    return bool(listed_as(host, sites.vouched)) and not leads_on
 
 
 def _has_many_digits(text: str) -> bool:

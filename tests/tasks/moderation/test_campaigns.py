@@ -13,6 +13,7 @@ from tests.engines import InProcess
 from tests.support import CLEAN, SCAM, annotation, post, seen_as
 
 TEXT = "Honestly the autumn weather changed how our family handles weekly walks and evening meals"
+HEADLINE = "Town council approves a new bridge over the river after years of debate"
 VARIED = [
     TEXT,
     TEXT + "!! 🔥",
@@ -74,6 +75,7 @@ async def test_copies_lose_their_ads_and_are_queued_and_the_first_is_spared(stor
     assert policies(told) == [None] * 4 + ["copied_text"] * 3
     assert policies(await stored(store, posts)) == [None] + ["copied_text"] * 6
     assert await views(store, posts) == [ALLOWED] + [NO_AD] * 6
+    assert [await seen_as(store, key, minor=True) for key in "016"] == [ALLOWED, HIDDEN, HIDDEN]
     kept = await store.posts.get([one.id for one in posts[1:]])
     assert len({one.campaign for one in kept}) == 1
     assert await store.desk.cases.exist(["0", "1", "6"]) == [False, True, True]
@@ -85,10 +87,11 @@ async def test_copies_lose_their_ads_and_are_queued_and_the_first_is_spared(stor
     [
         crowd([f"{TEXT} https://walks.example/autumn?utm_source={n}" for n in range(6)]),
         crowd([f"{TEXT} +1 (555) 010-{'9 9' if n % 2 else '99'}88" for n in range(6)]),
+        crowd([f"{TEXT} https://t.me/walks"] * 6),
         crowd([TEXT] * 6, followers=0),
         crowd([SCAM.replace("claim.", f"claim{n}.") for n in range(6)]),
     ],
-    ids=["link", "phone", "new accounts", "spam score"],
+    ids=["link", "phone", "chat", "new accounts", "spam score"],
 )
 async def test_a_second_sign_hides_the_copies_but_not_the_first(deliver, store, posts, together):
     for batch in [posts] if together else [[one] for one in posts]:
@@ -104,9 +107,15 @@ async def test_a_second_sign_hides_the_copies_but_not_the_first(deliver, store, 
     [
         crowd([f"Merry Christmas everyone https://photos.example/{n}" for n in range(5)]),
         crowd([f"@member{n} {TEXT}" for n in range(10)], author="greeter", thread="t{}"),
+        crowd([f"{TEXT} https://www.youtube.com/watch?v=1"] * 5),
+        crowd([f"{HEADLINE} https://news.example/2026/council-approves-new-bridge-over-river"] * 5),
+        [
+            post(n, HEADLINE, author={"id": n}, links=[{"url": "https://news.example/1", "title": HEADLINE}])
+            for n in range(5)
+        ],
     ],
 )
-async def test_greetings_are_never_hidden(deliver, store, posts):
+async def test_greetings_and_shared_articles_are_never_hidden(deliver, store, posts):
     await deliver(*posts)
     assert policies(await stored(store, posts)) == [None] + ["copied_text"] * (len(posts) - 1)
     assert "drop" not in [visibility for _, visibility in await views(store, posts)]
@@ -121,6 +130,7 @@ async def test_greetings_are_never_hidden(deliver, store, posts):
         crowd(["あけましておめでとうございます。今年もよろしくお願いします"] * 8),
         crowd(["Congratulations on the launch, wonderful news for your whole team"] * 30, thread="t"),
         crowd(["Congratulations!"] * 30, author="fan", thread="t{}"),
+        crowd(["I can't go on. I keep thinking about ending my life and I feel so alone."] * 6),
         crowd(VARIED, author="stutterer", thread="t"),
     ],
 )
