@@ -3,8 +3,11 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from classifiers.text.models import TextModels
+import numpy as np
+
+from classifiers.text.models import Reading, TextModels
 from classifiers.text.topics import TopicMatcher, default_topics
 from grox.errors import StoreUnavailable
 from stores.store import Store
@@ -29,9 +32,7 @@ class TagTopics(Task):
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         matcher = await self._current()
-        # A post that is only a picture or a recording is about what those say.
-        readings = [c.readings["text"] if c.post.text else list(c.readings.values())[-1] for c in contexts]
-        for context, topics in zip(contexts, matcher.match(readings), strict=True):
+        for context, topics in zip(contexts, matcher.match(list(map(_subject, contexts))), strict=True):
             context.topics = topics
 
     async def _current(self) -> TopicMatcher:
@@ -46,3 +47,17 @@ class TagTopics(Task):
                 self._matcher = self._matcher or TopicMatcher(self._models, default_topics())
                 self._expires = now + min(self._ttl, _RETRY_SECONDS)
         return self._matcher
+
+
+def _subject(context: TaskContext) -> Reading:
+    """The reading that says what a post is about: that of its title and its text together."""
+    text, title = context.readings["text"], context.readings.get("title")
+    if title is None:
+        # A post that is only a picture, a recording or a link is about what those say.
+        return text if context.post.text else list(context.readings.values())[-1]
+    if title.unjudged_language or text.unjudged_language:
+        return text if title.unjudged_language else title
+    # Each counts by how much it says, so that "Help!" takes nothing from the text below it.
+    both = title.content * title.embedding + text.content * text.embedding
+    direction = both / max(float(np.linalg.norm(both)), 1e-9)
+    return replace(text, embedding=direction, content=max(title.content, text.content))
