@@ -7,6 +7,7 @@ from grox.annotation import Annotation
 from grox.labels import DELETED, REVIEWED, verdict_of
 from grox.resolution import Resolved, gather, resolve
 from stores.connection import Connection
+from stores.content.entries import CAUTION
 from stores.content.posts import Posts, StoredPost
 
 
@@ -43,6 +44,8 @@ def _state_notes(stored: StoredPost) -> Iterator[str]:
         yield f"Not judged: its latest version was refused. {stored.refused}"
     elif stored.judgement is None:
         yield "The post has not been judged."
+    noted = (stored.judgement or {}).get("notes", ())
+    yield from {f.reason for f in stored.held if f.category == CAUTION and f.reason not in noted}
     if stored.disputed:
         yield "It is known only from copies inside other posts, and one of them breaks a rule."
     if stored.banned:

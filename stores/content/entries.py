@@ -17,6 +17,8 @@ from stores.connection import Command
 _LONGEST_STORED_URL = 256 * 1024
 _DELETED = label_record.encode([DELETED], None, None, None)
 
+CAUTION = ""
+
 Kind = Literal["post", "enclosed", "ancestor"]
 # What a judgement lacks: a look at the pictures, some of the media, the media for now, or anything at all.
 Gaps = Literal["imagery", "media", "waiting", "all"]
@@ -43,6 +45,7 @@ class Evidence:
     """A violation with the labels that it earns, joined by spaces, so that it can outlast its judgement.
 
     `text` is the `text_digest` of the post that it is about. `campaign` names its group of copies.
+    With the category `CAUTION` it is no violation, and only keeps labels.
     """
 
     category: str
@@ -84,9 +87,9 @@ class Entry(NamedTuple):
     gaps: Gaps | None = None
     # A second judgement, of its `media` or `again` of all of it. It is stored only if the post is unchanged.
     recheck: Literal["media", "again"] | None = None
-    # Violations in the copies that it encloses, where the stored posts do not bear those copies out.
+    # What was found in the copies that it encloses, where the stored posts do not bear those copies out.
     shown: Sequence[Evidence] = ()
-    # For an enclosed copy, the post that it came in.
+    # For an enclosed copy that is not safe, the post that it came in.
     quoter: Quoter | None = None
     banned: bool = False
     # Spam findings that are held against it end.

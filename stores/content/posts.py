@@ -32,10 +32,11 @@ LabelsBefore = dict[str, tuple[str, ...]]
 
 
 class Misquoted(NamedTuple):
-    """Posts that enclosed a copy with these findings, which the real post has not borne out."""
+    """Posts that enclosed a copy with these findings and labels, which the real post has not borne out."""
 
     quoters: list[Quoter]
     findings: list[Evidence]
+    labels: list[str]
 
 
 class Written(NamedTuple):
@@ -167,7 +168,9 @@ def _written(outcome: bytes, after: bytes | None, before: bytes | None, json: by
     if "misquoted" in details:
         fields = orjson.loads(details["misquoted"])
         details["misquoted"] = Misquoted(
-            [Quoter(**quoter) for quoter in fields["quoters"]], [Evidence(**f) for f in fields["findings"]]
+            [Quoter(**quoter) for quoter in fields["quoters"]],
+            [Evidence(**finding) for finding in fields.get("findings", ())],
+            fields["labels"].split(),
         )
     details |= {"outcome": outcome.decode(), "record": label_record.decode(after)}
     return Written(before=label_record.decode(before).labels if before else None, **details)

@@ -8,7 +8,7 @@ import orjson
 from grox import label_record
 from grox.annotation import Override, Violation
 from grox.post import PostRef
-from stores.content.entries import Evidence
+from stores.content.entries import CAUTION, Evidence
 
 FIELDS = (
     *("format", "post", "judgement", "override", "sources", "deleted", "revision", "banned", "enclosed"),
@@ -33,7 +33,7 @@ class StoredPost:
     first_hand: bool = True
     # The judgement's own violations with their labels. Version 0.1 stored none.
     evidence: tuple[Evidence, ...] = ()
-    # Violations from outside the judgement: a campaign's, a quoted copy's, or an earlier delivery's.
+    # Findings from outside the judgement: a campaign's, a quoted copy's, or an earlier delivery's.
     held: tuple[Evidence, ...] = ()
     # Why its latest version could not be read.
     refused: str | None = None
@@ -46,7 +46,9 @@ class StoredPost:
     def violations(self) -> list[Violation]:
         """All that is found against it, highest score first."""
         found = [Violation.model_validate(fields) for fields in (self.judgement or {}).get("violations", ())]
-        found += [Violation.model_validate(finding, from_attributes=True) for finding in self.held]
+        found += [
+            Violation.model_validate(f, from_attributes=True) for f in self.held if f.category != CAUTION
+        ]
         return sorted(found, key=lambda violation: -violation.score)
 
     @property

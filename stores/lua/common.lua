@@ -121,7 +121,7 @@ local function merge_labels(key)
     if not passed[label] then labels[#labels + 1], passed[label] = label, true end
   end
   if ours ~= ' ' .. own_labels and set_of(ours).GROK_NSFA then passed = set_of('GROK_SFA GROK_NSFA_LIMITED') end
-  if approved and set_of(ours).GROK_NSFA_LIMITED then passed.GROK_SFA = true end
+  if (approved or held) and set_of(ours).GROK_NSFA_LIMITED then passed.GROK_SFA = true end
   if refused and not override then passed.PTOS_REVIEWED = true end
   string.gsub(ours, '%S+', add)
 

@@ -33,7 +33,8 @@ local function addresses(post)
 end
 
 -- Whether an enclosed copy is the post itself, or a cut-short form of it in which nothing more was found.
-local function is_faithful(copy, copy_own, post, post_own)
+-- Each comes with its own labels and its findings.
+local function is_faithful(copy, copy_own, copy_findings, post, post_own, post_findings)
   if whole(copy) == whole(post) then return true end
   local start = string.gsub(string.gsub(text_of(copy.text), '\226\128\166$', ''), '%.%.%.$', '')
   if string.sub(text_of(post.text), 1, #start) ~= start then return false end
@@ -43,6 +44,12 @@ local function is_faithful(copy, copy_own, post, post_own)
   local known, labels = addresses(post), set_of((split_labels(post_own)) .. ' GROK_SFA')
   for url in pairs(addresses(copy)) do if not known[url] then return false end end
   for label in pairs(set_of((split_labels(copy_own)))) do if not labels[label] then return false end end
+  -- Labels alone would let a forged name or card pass beside a text that a moderator has approved.
+  local found = {}
+  for _, finding in ipairs(post_findings or {}) do found[finding.category .. finding.source] = true end
+  for _, finding in ipairs(copy_findings or {}) do
+    if not found[finding.category .. finding.source] then return false end
+  end
   return true
 end
 

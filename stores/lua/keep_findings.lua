@@ -3,6 +3,8 @@
 -- Findings from these sources are about words that a moderator reads, and that need no fetching.
 local WRITTEN = set_of('text title alt_text coordination')
 local FROM_MEDIA = set_of('image image_text transcript')
+-- The category of a finding that is no violation; see stores/content/entries.py.
+local CAUTION = ''
 
 -- The findings of the stored judgement, each with its labels, and then those held beside it.
 local function findings_of(old)
@@ -49,6 +51,9 @@ local function outlasting(old, new, campaigns_on)
     local stays
     if not old.version then
       stays = finding.text == redis.sha1hex(text_of(new.fields.text))
+    elseif finding.category == CAUTION then
+      -- A delivery has the copy to judge again, which a stored post has not.
+      stays = content(old.fields) == content(new.fields) and (new.recheck == 'again' or new.gaps == 'all')
     elseif finding.source == 'coordination' or finding.source == 'quote' or old.enclosed then
       stays = content(old.fields) == content(new.fields) and (not old.enclosed or could_miss(new.gaps, finding))
     else
@@ -63,11 +68,16 @@ end
 
 -- Whether the new judgement found something that the moderator could not have known of.
 local function brings_evidence(old, new)
-  local known = {}
+  local known, labelled = {}, set_of(table.concat(old.fields.content_labels or {}, ' '))
+  for _, label in ipairs(new.fields.content_labels or {}) do
+    if not labelled[label] then return true end
+  end
   for _, finding in ipairs(findings_of(old)) do known[name_of(finding)] = true end
   for _, findings in ipairs({new.evidence or {}, new.shown or {}}) do
     for _, finding in ipairs(findings) do
-      if not WRITTEN[finding.source] and not known[name_of(finding)] then return true end
+      if finding.category ~= CAUTION and not WRITTEN[finding.source] and not known[name_of(finding)] then
+        return true
+      end
     end
   end
   return false

@@ -4,7 +4,7 @@
 -- compare_versions.lua and keep_findings.lua stand before it.
 local retention, tombstone_retention, now, campaigns_on = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4] == '1'
 
--- A post known only from copies remembers this many of the posts that showed it with findings.
+-- A post known only from copies remembers this many of the posts that showed it, unless it is safe.
 local MOST_QUOTERS, QUOTER = 10000, 'quoter:'
 
 local FIELDS = {'format', 'deleted', 'labels', 'version', 'arrived', 'enclosed', 'post', 'own', 'judgement',
@@ -42,10 +42,10 @@ local function delete(key, labels)
   return reply(key, 'deleted', old, {author = account ~= '' and account or nil, root = thread[1].id})
 end
 
--- Notes who showed a copy with findings, in case the real post turns out to say something else.
+-- Notes who showed a copy that is not safe, in case the real post turns out to say something else.
 -- False if there is no room, and they must answer for it at once.
 local function remember_quoter(key, new)
-  if not (new.quoter and new.evidence) then return true end
+  if not new.quoter then return true end
   local field = QUOTER .. new.quoter.id
   if redis.call('HLEN', key) >= MOST_QUOTERS and redis.call('HEXISTS', key, field) == 0 then return false end
   redis.call('HSET', key, field, cjson.encode(new.quoter))
@@ -66,7 +66,7 @@ end
 
 -- A copy never replaces the post, nor another copy: anyone can write one.
 local function pass_over_copy(key, old, new)
-  local faithful = old.version and is_faithful(new.fields, new.own, old.fields, old.own)
+  local faithful = old.version and is_faithful(new.fields, new.own, new.evidence, old.fields, old.own, findings_of(old))
   if old.enclosed and faithful then
     faithful = remember_quoter(key, new)
   elseif old.enclosed and new.evidence and new.stamp.edited and not is_older(new.stamp, old.stamp, now) then
@@ -80,8 +80,9 @@ end
 -- The post itself has come. Whoever showed a copy that it does not bear out now answers for that copy.
 local function replace_copy(key, old, new)
   local quoters, findings = take_quoters(key), findings_of(old)
-  if #quoters > 0 and #findings > 0 and not is_faithful(old.fields, old.own, new.fields, new.own) then
-    store_table(key, 'misquoted', {quoters = quoters, findings = findings})
+  if #quoters > 0 and not is_faithful(old.fields, old.own, findings, new.fields, new.own, new.evidence) then
+    local labels = split_labels(old.own)
+    store_table(key, 'misquoted', {quoters = quoters, findings = findings[1] and findings, labels = labels})
   end
   -- Neither a ban of a forged author nor a decision about a forged text may fall on the real post.
   redis.call('HDEL', key, 'enclosed', 'disputed', 'banned')

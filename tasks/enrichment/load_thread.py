@@ -16,7 +16,9 @@ class LoadThread(Task):
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         replies = [context for context in contexts if context.post.ancestors]
-        known = {context.post.id: context.post for context in contexts}
+        known = {context.post.id: context.post for context in contexts if not context.enclosed}
+        # Anyone can write a copy, so it serves only for a post that neither the batch nor the store has.
+        copies = {context.post.id: context.post for context in reversed(contexts) if context.enclosed}
         asked: set[str] = set()
         for context in replies:
             context.root, context.parent = context.post.ancestors[0], context.post.ancestors[-1]
@@ -25,6 +27,7 @@ class LoadThread(Task):
             bare = {end.id for c in replies for end in (c.root, c.parent) if end and not end.has_content}
             if wanted := list(bare - known.keys() - asked):
                 asked.update(wanted)
+                known |= {key: copies[key] for key in wanted if key in copies}
                 known |= await self._store.posts.contents(wanted)
             replies = [context for context in replies if _fill(context, known)]
             if not replies:

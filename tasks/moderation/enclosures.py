@@ -5,11 +5,11 @@ that it encloses. Where the stored post does not bear that copy out, the copy's 
 that showed it, and never on the post whose id it borrowed.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from grox.labels import DO_NOT_AMPLIFY, REVIEWED, SPAM, SUITABLE, UNSUITABLE, verdict_of
-from stores.content.entries import Evidence, Quoter, text_digest
+from stores.content.entries import CAUTION, Evidence, Quoter, text_digest
 from tasks.context import TaskContext
 
 SOURCE = "quote"
@@ -27,9 +27,12 @@ def quoter_of(copy: TaskContext, outer: TaskContext) -> Quoter:
     return Quoter(outer.post.id, text_digest(outer.post.text), reposts=outer.post.reposts == copy.post.id)
 
 
-def findings_against(quoter: Quoter, findings: Iterable[Evidence]) -> list[Evidence]:
-    """A copy's findings as they count against the post that showed it."""
-    return [
+def findings_against(quoter: Quoter, findings: Iterable[Evidence], labels: Sequence[str]) -> list[Evidence]:
+    """A copy's findings as they count against the post that showed it.
+
+    Those of its `labels` that come of no violation, such as an unread part's, are kept as a caution.
+    """
+    against = [
         replace(
             found,
             source=SOURCE,
@@ -40,17 +43,23 @@ def findings_against(quoter: Quoter, findings: Iterable[Evidence]) -> list[Evide
         )
         for found in findings
     ]
+    earned = {label for found in against for label in found.labels.split()}
+    if rest := " ".join(label for label in _taken(labels, quoter) if label not in earned):
+        against.append(Evidence(CAUTION, rest, 0.0, SOURCE, _NOTE, rest, quoter.text))
+    return against
 
 
 def take_labels(outer: TaskContext, copy: TaskContext) -> None:
     """Give `outer` the labels of a copy that is not clean, those that come of no violation included."""
-    taken = _as_shown(copy.labels, quoter_of(copy, outer))
-    if REVIEWED not in copy.labels:
-        taken.append(UNSUITABLE)
+    taken = _taken(copy.labels, quoter_of(copy, outer))
     # A bare repost has no labels of its own, and without this one it would count as not judged.
     own = [label for label in outer.labels or (REVIEWED,) if label != SUITABLE]
     outer.labels = tuple(dict.fromkeys([*taken, *own]))
     outer.cautions[SOURCE] = _NOTE
+
+
+def _taken(labels: Sequence[str], quoter: Quoter) -> list[str]:
+    return _as_shown(labels if REVIEWED in labels else (*labels, UNSUITABLE), quoter)
 
 
 def _as_shown(labels: Iterable[str], quoter: Quoter) -> list[str]:

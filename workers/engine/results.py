@@ -7,6 +7,7 @@ from functools import partial
 
 from grox.post import PostRef
 from grox.resolution import gather, resolve
+from stores.content.entries import CAUTION
 from stores.feed.store import FeedStore
 from stores.moderation.desk import Stored
 from stores.store import Store
@@ -122,6 +123,7 @@ def _for_desk(row: Row) -> Stored:
     after = written.record.labels if written.record else context.labels if context else ()
     if context is None or (context.enclosed and not row.stands):
         return Stored(row.id, written.author, written.before, after)
-    found = context.violations or context.doubtful or written.reopened or (row.entry and row.entry.shown)
+    shown = row.entry and row.entry.shown and any(found.category != CAUTION for found in row.entry.shown)
+    found = context.violations or context.doubtful or written.reopened or shown
     review = row.stands and bool(found)
     return Stored(row.id, context.post.author_key, written.before, after, review, context.campaign)

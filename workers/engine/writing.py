@@ -84,7 +84,7 @@ class Writer:
             gaps_of(context),
             "again" if context.again else "media" if media_read else None,
             shown,
-            enclosures.quoter_of(context, row.outer) if evidence and row.outer else None,
+            enclosures.quoter_of(context, row.outer) if row.outer and not _is_clean(row) else None,
             context.standing == "banned",
             context.standing == "trusted",
         )
@@ -100,7 +100,7 @@ class Writer:
             if unvouched and copy.context and copy.entry and not _is_clean(copy):
                 enclosures.take_labels(context, copy.context)
                 quoter = enclosures.quoter_of(copy.context, context)
-                shown += enclosures.findings_against(quoter, copy.entry.evidence)
+                shown += enclosures.findings_against(quoter, copy.entry.evidence, copy.entry.labels)
         return shown
 
     async def _pass_on_misquotes(self, rows: Sequence[Row]) -> None:
@@ -109,9 +109,9 @@ class Writer:
         if not misquoted:
             return
         findings: dict[str, list[Evidence]] = {}
-        for quoters, found in misquoted.values():
+        for quoters, found, labels in misquoted.values():
             for quoter in quoters:
-                findings.setdefault(quoter.id, []).extend(enclosures.findings_against(quoter, found))
+                findings.setdefault(quoter.id, []).extend(enclosures.findings_against(quoter, found, labels))
         before = await self._store.posts.hold(findings)
         await self._store.desk.relabelled({key: before.get(key) for key in findings})
         await self._store.posts.settle_misquotes(misquoted)

@@ -242,3 +242,66 @@ async def test_a_reply_reads_only_the_opening_of_its_parent(deliver, monkeypatch
     [reply] = await deliver(post("reply", "Mine came up too.", ancestors=[{"id": "long"}]))
     assert reply.reply_score is not None
     assert 100 < max(lengths) <= 1000
+
+
+@pytest.mark.parametrize("copy_first", [True, False])
+@pytest.mark.parametrize(
+    ("forged", "seen"),
+    [
+        ({"sensitive": True}, ("low_risk", "warn")),
+        ({"content_labels": ["adult"]}, WARNED),
+        ({"media": HARMLESS}, ("medium_risk", "allow")),
+    ],
+)
+async def test_a_quote_answers_for_a_copy_that_is_unsafe_without_a_violation(
+    deliver, store, copy_first, forged, seen
+):
+    records = [post("v"), quote("q", text=OTHER, **forged)]
+    for record in records[::-1] if copy_first else records:
+        await deliver(record, reachable=False)
+    assert (await seen_as(store, "v"), await seen_as(store, "q")) == (ALLOWED, seen)
+    [again] = await deliver((await store.posts.contents(["q"]))["q"], again=True)
+    assert (await seen_as(store, "q"), again.violations, "GROK_SFA" in again.labels) == (seen, [], False)
+    assert sum("differs from the stored one" in note for note in again.notes) == 1
+
+
+async def test_a_copys_picture_costs_the_ad_only_until_it_is_read(deliver, store):
+    await deliver(post("v"))
+    shown = quote("q", text=OTHER, media=HARMLESS)
+    assert [(await deliver(shown, stage=s))[0].verdict for s in ("text", "media")] == ["medium_risk", "safe"]
+
+
+@pytest.mark.parametrize(
+    "forged", [{"author": {"name": THREAT}}, {"links": [{"url": "x", "title": f"{THREAT}!"}]}]
+)
+async def test_an_approval_does_not_cover_what_a_copy_adds(deliver, store, forged):
+    await deliver(post("v", THREAT, links=[{"url": "x"}]))
+    await decide(store, "v", "safe")
+    await deliver(quote("q", text=THREAT, **forged))
+    assert (await seen_as(store, "v"), await seen_as(store, "q")) == (ALLOWED, WARNED)
+
+
+async def test_a_platforms_new_label_reopens_an_approval(deliver, store):
+    await deliver(post("p", content_labels=["gore"]))
+    await decide(store, "p", "safe")
+    assert (await deliver(post("p", content_labels=["gore"])))[0].verdict == "safe"
+    await deliver(post("p", content_labels=["gore", "adult"]))
+    assert await seen_as(store, "p") == WARNED
+
+
+@pytest.mark.parametrize("stored", [True, False])
+async def test_a_forged_parent_does_not_move_other_peoples_replies(deliver, store, stored):
+    real = post("v")
+    forged = quote("q", text=CLEAN, ancestors=[{"id": "elsewhere"}])
+    batch = [real, forged, post("reply", OTHER, ancestors=[{"id": "v"}])]
+    if stored:
+        await deliver(batch.pop(0))
+    await deliver(*batch)
+    assert "reply" in dict(await store.threads.ranked("v"))
+
+
+async def test_a_title_counts_towards_the_topics_and_the_vector(deliver, store):
+    title, text = "Striker scores twice as his football team wins the league cup final", "What do you think?"
+    told = await deliver(post("both", text, title=title), post("title", title), post("text", text))
+    assert told[0].topics[0].name == told[1].topics[0].name
+    assert await store.posts.embedding("both") != await store.posts.embedding("text")
