@@ -16,6 +16,7 @@ from workers.cli.terminal import say
 from workers.processes.lifetime import StopSignal
 from workers.server.app import create_app
 from workers.server.backend import open_backend
+from workers.server.blend_threads import server_is_stopping
 from workers.server.disconnects import noting_connections
 from workers.server.keys import Keys
 
@@ -68,6 +69,7 @@ async def serve(listener: socket.socket, settings: Settings, keys: Keys, store: 
         say(f"Grox is serving at {url} (console: /, API reference: /docs). Ctrl-C stops it.")
         stopping = asyncio.create_task(stop.wait())
         stopping.add_done_callback(lambda _: setattr(server, "should_exit", True))
+        stopping.add_done_callback(lambda _: server_is_stopping.set())
         try:
             await server.serve([listener])
         finally:
