@@ -39,7 +39,8 @@ class Timing(NamedTuple):
 
 def time_text(entrance: str, texts: Sequence[str], jpegs: Sequence[bytes], backlog: int) -> Timing:
     """Send `backlog` posts with a picture each and then the texts, and stop once the texts are stored."""
-    with tempfile.TemporaryDirectory(prefix="grox-bench-") as name, Site() as site:
+    site = Site()  # type: ignore[no-untyped-call]
+    with tempfile.TemporaryDirectory(prefix="grox-bench-") as name, site:
         pictures = []
         for number in range(backlog):
             # Bytes after a JPEG's end make it other content, so no result is shared.

@@ -1,6 +1,7 @@
 """Decodes the QR codes in a picture."""
 
 import re
+from typing import Any
 
 import zxingcpp
 from PIL import Image
@@ -11,9 +12,9 @@ _ADDRESS = re.compile(r"(?:[a-z][a-z0-9+.-]*:|(?:[\w-]+\.)+(?:[\w-]{2,}|\d)(?![^
 
 def qr_codes(image: Image.Image) -> list[str]:
     """What each code holds. A code may be turned, mirrored, or light on dark."""
-    found = zxingcpp.read_barcodes(
-        image.convert("L"), formats=zxingcpp.BarcodeFormat.QRCode, text_mode=zxingcpp.TextMode.Plain
-    )
+    # The library takes one format where its types ask for a set of them.
+    only_qr: Any = zxingcpp.BarcodeFormat.QRCode
+    found = zxingcpp.read_barcodes(image.convert("L"), formats=only_qr, text_mode=zxingcpp.TextMode.Plain)
     return [text for code in found if (text := code.text.strip())]
 
 

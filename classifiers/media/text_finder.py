@@ -59,7 +59,7 @@ class TextFinder:
 
         hints = (chances >= _HINT).astype(np.uint8)
         _erase(hints, shapes, glance_scale)
-        hints |= cv2.resize(rows_of_strokes(pixels), hints.shape[::-1])
+        hints |= cv2.resize(rows_of_strokes(pixels), hints.shape[::-1]).astype(np.uint8)
         _erase(hints, legible, glance_scale)
         close_scale = min(_CLOSE_SCALE * glance_scale / _GLANCE_SCALE, _CLOSEST_SCALE)
         small = self._close_lines(pixels, hints, close_scale) if hints.any() else []
@@ -173,7 +173,7 @@ def _continuations(chances: Chances, windows: list[Window]) -> list[Window]:
     strips = np.zeros(chances.shape, np.uint8)
     for left, top, right, bottom in windows:
         marked = chances[top:bottom, left:right] > _SURE_LINE
-        rows, columns = marked.any(axis=1).nonzero()[0], marked.any(axis=0).nonzero()[0]
+        rows, columns = np.flatnonzero(marked.any(axis=1)), np.flatnonzero(marked.any(axis=0))
         if not len(rows):
             continue
         rows, columns = rows + top, columns + left

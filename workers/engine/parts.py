@@ -4,6 +4,7 @@ import asyncio
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from workers.engine.messages import Outcome
 from workers.engine.spill import Held
@@ -59,7 +60,8 @@ class Part:
         It is the final outcome if that is there already. Raises as `outcomes` does.
         """
         if self._text_judged and not self.done:
-            await asyncio.wait([self._text_judged, self._final], return_when=asyncio.FIRST_COMPLETED)
+            either: list[asyncio.Future[Any]] = [self._text_judged, self._final]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         if self._early and not self.done:
             return Outcome._make(pickle.loads(self._early.read()))
         return self._final.result()[0]

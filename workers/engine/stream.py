@@ -3,7 +3,7 @@
 import asyncio
 import pickle
 from collections.abc import AsyncIterator, Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from grox.post import Record
 from workers.engine.dispatcher import Dispatcher
@@ -107,7 +107,8 @@ class _Stream:
 
     async def _outcome_of(self, part: Part) -> Outcome:
         if not (part.done or self.stopped.done()):
-            await asyncio.wait([part.ended, self.stopped], return_when=asyncio.FIRST_COMPLETED)
+            either: list[asyncio.Future[Any]] = [part.ended, self.stopped]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         outcome = await part.text_outcome()
         part.cancel()
         return outcome
