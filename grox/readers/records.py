@@ -20,6 +20,9 @@ from grox.readers.sites import checked_site, on_site
 from grox.readers.validation import own_post, refusal, validated
 from grox.readers.values import id_of
 
+# The keys of the two objects that phpMyAdmin writes before a table's rows.
+_PHPMYADMIN_HEADINGS = (("type", "version", "comment"), ("type", "name"))
+
 Result = Post | Deletion | Refused | Skipped
 
 
@@ -95,6 +98,8 @@ class Records:
         if self._paths:
             value = self.with_named_paths(value)
         shape = self.shape(value)
+        if self._names in _PHPMYADMIN_HEADINGS and value["type"] in ("header", "database"):
+            return [Skipped("heading")]
         if (shape.table or shape.platforms) and (found := self._of_platform(value, shape, where)) is not None:
             return found
         if shape.may_be_list and not (self._cells or listed) and (name := list_name(value)):

@@ -17,6 +17,7 @@ _PROSE = re.compile(
 )
 # The names of pictures that are no part of a post.
 _NOT_POSTED = re.compile("avatar|profile|icon|thumb|author|user", re.IGNORECASE)
+_MEDIA_NAMES = frozenset({"image", "photo", "picture", "video", "audio", "voice", "file", "embed"})
 _log = logging.getLogger(__name__)
 
 
@@ -25,8 +26,10 @@ def is_prose(text: str) -> bool:
     return _PROSE.search(text, 0, 2000) is not None
 
 
-def _is_posted_file(name: str, url: str) -> bool:
-    return is_media_address(url) and not _NOT_POSTED.search(name)
+def _holds_media(name: str, value: object) -> bool:
+    if type(value) is str:
+        return "." in value and is_media_address(value) and not _NOT_POSTED.search(name)
+    return isinstance(value, (dict, list)) and name.lower().removesuffix("s") in _MEDIA_NAMES
 
 
 class Report:
@@ -83,10 +86,10 @@ class Report:
         """Note any prose or media under these names of a row, which are not being read."""
         for name in names:
             value = row[name]
+            if value and _holds_media(name, value):
+                advice = "to have it judged, put its address in a column media_url"
+                self.warn(name, f"the media in {brief(name)} was not read: {advice}", counted=False)
             if type(value) is str:
-                if value.startswith("http") and _is_posted_file(name, value):
-                    advice = "to have it judged, name the column media_url"
-                    self.warn(name, f"the media in {brief(name)} was not read: {advice}", counted=False)
                 if " " not in value and value.isascii():
                     continue
             elif not (value and isinstance(value, (dict, list))):

@@ -9,7 +9,7 @@ from grox.post import MAX_ID_CHARS
 from grox.readers import row_parts
 from grox.readers.dates import AmbiguousDate, Dates
 from grox.readers.report import Report
-from grox.readers.results import Fields
+from grox.readers.results import Fields, brief
 from grox.readers.values import count_of, id_of
 
 # A post is judged without any of these that cannot be read. The other parts hold what a viewer is shown.
@@ -17,6 +17,7 @@ _OPTIONAL = frozenset(
     {"author", "author_id", "followers", "created_at", "edited_at", "parent_id", "deleted", "sensitive"}
     | {"name", "bio"}
 )
+_MOST_IDS_COMPARED = 50_000
 _OF_A_POST = frozenset({"text", "title", "author", "author_id", "created_at", "parent_id"})
 # Where a row's id comes from, besides its text, author and time.
 _HASHED = ("media", "ancestors", "quoted", "quoted_id", "reposted", "repost_of")
@@ -34,6 +35,8 @@ class Rows:
     def __init__(self, dates: Dates, report: Report | None, *, cells: bool) -> None:
         self._report, self._cells = report, cells
         self._chain = b""
+        # Hashes of the latest rows' ids, and of their texts.
+        self._texts_by_id: dict[int, int] = {}
         self._readers: dict[str, Callable[[Any], Any]] = {
             **dict.fromkeys(("id", "author_id", "parent_id", "quoted_id", "repost_of"), id_of),
             **dict.fromkeys(("created_at", "edited_at"), dates.read),
@@ -87,6 +90,8 @@ class Rows:
         _gather(fields)
         if "id" not in fields and self._report:
             fields["id"] = self._next_id(fields)
+        elif self._report and "edited_at" not in fields:
+            self._note_id(fields, where, self._report)
         _finish(fields)
         return fields
 
@@ -94,6 +99,16 @@ class Rows:
         if refuses or self._report is None:
             raise InputError(f"{name}: {error}") from None
         self._report.warn(name, f"{where}: {name}: {error}; the post was read without it")
+
+    def _note_id(self, fields: Fields, where: str, report: Report) -> None:
+        """Warn of an id that another text had, as where a table joins several chats."""
+        if len(self._texts_by_id) >= _MOST_IDS_COMPARED:
+            self._texts_by_id.clear()
+        text = hash(str(fields.get("text")))
+        if self._texts_by_id.setdefault(hash(fields["id"]), text) != text:
+            advice = "if they are two posts, name another --id-column, or '' to have ids made up"
+            message = f"an earlier row has the id {brief(fields['id'])} too, and only one is kept: {advice}"
+            report.warn("repeated id", f"{where}: {message}")
 
     def _next_id(self, fields: Fields) -> str:
         """A hash of this post and of those before it, so it does not depend on how the file was saved."""

@@ -132,6 +132,8 @@ def _in_every_language(note: Fields, name: str) -> list[Any]:
 def _note(note: Fields) -> Fields:
     versions = note.get("contentMap") or {}
     pages = [render(each) for each in _in_every_language(note, "content")]
+    if not (note.get("content") or versions) and isinstance(note.get("source"), dict):
+        pages = [render(note["source"].get("content"))]
     summaries = [render(each).text for each in _in_every_language(note, "summary")]
     options = [option.get("name") for option in _many(note.get("oneOf") or note.get("anyOf"))]
     post: Fields = {

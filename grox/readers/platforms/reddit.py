@@ -78,10 +78,11 @@ def _bare(name: Any) -> str | None:
 def _common(data: Fields, export: Export) -> Fields:
     author, edited = data.get("author"), number_of(data.get("edited"))
     return {
-        "id": id_of(data["id"]),
+        # Base 36 can spell "nan" or "null", which elsewhere mean that there is no id.
+        "id": data["id"] if type(data["id"]) is str and data["id"].isalnum() else id_of(data["id"]),
         # Names are unique and never change, and older dumps have no account ids.
         "author": None if author == _DELETED else author_of(None, author, bio=data.get("author_flair_text")),
-        "created_at": export.time(data.get("created_utc")),
+        "created_at": export.time(data.get("created_utc") or data.get("created")),
         # Before 2012 `edited` was only true or false.
         "edited_at": export.time(edited) if edited and edited > 1 else None,
     }
@@ -103,6 +104,8 @@ def _comment(data: Fields, export: Export) -> Fields | Skipped:
 
 
 def _submission(data: Fields, export: Export, *, enclosed: bool = False) -> Fields:
+    if data["title"] == "[deleted by user]" and data.get("author") == _DELETED and not enclosed:
+        return deleted(_common(data, export)["id"])
     text = str(data.get("selftext") or "")
     options = [option.get("text") for option in _object(data, "poll_data").get("options") or ()]
     post: Fields = _common(data, export) | {
@@ -163,7 +166,14 @@ def _comment_row(row: Fields, export: Export) -> Fields | Skipped | None:
 
 
 _NEEDS = ("id", "author", "created_utc")
+_OF_A_SUBMISSION = ("edited", "is_self", "over_18")
 TABLES = (
     Table((*_NEEDS, "body", "link_id"), ("edited", "parent_id"), _comment_row),
-    Table((*_NEEDS, "title", "selftext"), ("edited", "url", "is_self", "over_18"), _submission),
+    Table((*_NEEDS, "title", "selftext"), ("url", *_OF_A_SUBMISSION), _submission),
+    # Scripts choose their own columns, and `url` is all that a link or a picture has.
+    Table(
+        ("id", "title", "selftext", "url"),
+        ("author", "created_utc", "created", *_OF_A_SUBMISSION),
+        _submission,
+    ),
 )

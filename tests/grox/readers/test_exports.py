@@ -206,6 +206,29 @@ def test_reddit_galleries_crossposts_and_deleted_comments():
     assert thread(read("id,body,parent_id\nc2,hi,t1_c1\n")[0]) == ["c1"]
 
 
+def test_reddit_submissions_in_a_scripts_table_or_deleted():
+    (post,) = read(f"id,title,selftext,url,created\nnull,Look,,https://a.test/,{UNIX}\n")
+    assert (post.id, post.links, post.created_at) == ("null", (Link(url="https://a.test/"),), NOON)
+    gone = SUBMISSION | {"title": "[deleted by user]"}
+    assert parse_record(gone | {"author": "[deleted]"}) == [Deletion(id="s1")]
+    assert parse_record(gone)[0].title == gone["title"]
+
+
+def test_an_id_that_two_texts_share_is_warned_of():
+    report = Report()
+    read("message_id,text,edited_at\n1,a,\n1,a,\n1,b,2026-03-28\n2,a,\n", report=report)
+    assert not report.warnings
+    read("message_id,text,chat\n1,a,herbs\n1,b,roses\n", report=report)
+    assert "row 3: an earlier row has the id '1'" in report.warnings["repeated id"]
+
+
+def test_phpmyadmins_json_has_headings_that_are_no_posts():
+    header = {"type": "header", "version": "5.2.1", "comment": "Export to JSON plugin for PHPMyAdmin"}
+    table = {"type": "table", "name": "wp_comments", "data": [{"comment_ID": "1", "comment_content": "hi"}]}
+    *headings, post = read([header, {"type": "database", "name": "wp"}, table])
+    assert (headings, post.id) == ([Skipped("heading")] * 2, "wordpress:1")
+
+
 def test_a_discourse_topic_keeps_its_title_cards_and_uploads():
     post, notice = parse_record(TOPIC)
     assert (post.id, post.title, post.text) == ("discourse:501", "Basil", "https://a.test/?a&b\n\n:tada:")

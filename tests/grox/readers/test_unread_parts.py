@@ -51,6 +51,7 @@ def x(**parts):
         wordpress(f'<a href="https://a.test" title="{WORDS}">hi</a>'),
         wordpress(f'hi <img alt="{WORDS}">'),
         note(content="hi", summaryMap={"en": WORDS}),
+        note(source={"content": WORDS}),
         note(content="hi", nameMap={"en": WORDS}),
         slack("New message", {"type": "text", "text": WORDS}),
         slack("hi", attachments=[{"actions": [{"type": "button", "text": WORDS}]}]),
@@ -105,7 +106,8 @@ def test_what_only_repeats_the_text_is_read_once():
 def test_a_column_of_pictures_that_is_not_read_is_named():
     report = Report()
     list(read_records(io.BytesIO(f"text,photo,avatar\nhi,{PICTURE},{PICTURE}\n".encode()), report=report))
-    assert list(report.warnings) == ["photo"]
+    list(read_records(io.BytesIO(b'{"caption": "hi", "videos": [{"file_id": "a"}]}'), report=report))
+    assert list(report.warnings) == ["photo", "videos"]
 
 
 def test_a_table_beside_the_one_that_is_read_from_a_zip_is_named():
