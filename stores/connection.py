@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 from redis.asyncio import RedisCluster
 from redis.exceptions import NoScriptError, RedisError
@@ -76,7 +76,6 @@ class Connection:
         node, at = map(int, (cursor or "0-0").split("-"))
         last = 0
         cursors: Any
-        keys: list[Any]
         with reaching(self._url):
             if isinstance(self._client, RedisCluster):
                 await self._client.initialize()
@@ -88,8 +87,8 @@ class Connection:
             else:
                 following, keys = await self._client.scan(at, pattern, count)
         if following:
-            return f"{node}-{following}", keys
-        return (f"{node + 1}-0" if node < last else ""), keys
+            return f"{node}-{following}", cast(list[bytes], keys)
+        return (f"{node + 1}-0" if node < last else ""), cast(list[bytes], keys)
 
     async def label_records(self, ids: list[str]) -> dict[str, LabelRecord]:
         with reaching(self._url):
