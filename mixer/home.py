@@ -55,7 +55,6 @@ def home_pipeline(policy: FeedPolicy, model: Phoenix | None) -> Pipeline[Query]:
             viewer_filters.BlockedOrMuted(),
             post_filters.OtherTopics(),
             post_filters.OtherLanguages(),
-            post_filters.FurtherReposts(),
         ],
         scorers=[
             Features(),
@@ -71,6 +70,8 @@ def home_pipeline(policy: FeedPolicy, model: Phoenix | None) -> Pipeline[Query]:
             last_filters.RiskyStrangers(),
             last_filters.BlockedByAuthor(),
             last_filters.MutedKeywords(),
+            # Any sooner, a repost that is then hidden would take its original with it.
+            post_filters.FurtherReposts(),
             last_filters.SameConversation(),
         ],
         side_effects=[RecordServed()],

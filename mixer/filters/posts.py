@@ -47,7 +47,7 @@ class OutOfNetwork(Filter[Query]):
 
 
 class FurtherReposts(Filter[Query]):
-    """Of a post and its reposts, the first that was found stays."""
+    """Of a post and its reposts, the first stays."""
 
     async def keep(self, query: Query, candidates: Candidates) -> Array:
         if (candidates["shown"] == candidates["item"]).all():

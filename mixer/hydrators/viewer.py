@@ -1,5 +1,6 @@
 """Query hydrators: what is known about the viewer."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -20,17 +21,19 @@ _NUMBERS = {action: number for number, action in enumerate(HISTORY_ACTIONS)}
 class RecentActions(QueryHydrator[Query]):
     """The viewer's latest engagements and objections, and every post that they acted on."""
 
-    deadline = 2.0
+    deadline = REQUIRED_DEADLINE
 
     async def hydrate(self, query: Query) -> dict[str, Any]:
         now = query.now
+        # A live request counts every stored action, even one from a clock that is a little ahead.
+        until = now if query.request.at else inf
         marks = [
             mark
             for mark in await query.data.actions(query.viewer)
             # What the viewer objected to stays away even from a feed of an earlier moment.
-            if mark.action in _NUMBERS and (mark.at <= now or not mark.dated or mark.action in OBJECTIONS)
+            if mark.action in _NUMBERS and (mark.at <= until or not mark.dated or mark.action in OBJECTIONS)
         ]
-        recent = [mark for mark in marks[::-1][:HISTORY_LENGTH] if mark.at <= now or not mark.dated]
+        recent = [mark for mark in marks[::-1][:HISTORY_LENGTH] if mark.at <= until or not mark.dated]
         catalog = query.catalog
         history = History(
             catalog.shown(await query.data.rows([mark.target for mark in recent])),
@@ -70,6 +73,7 @@ class BlocksAndMutes(QueryHydrator[Query]):
 class ServedPosts(QueryHydrator[Query]):
     """The posts on the viewer's earlier pages."""
 
+    required = True
     deadline = REQUIRED_DEADLINE
 
     async def hydrate(self, query: Query) -> dict[str, Any]:

@@ -16,6 +16,8 @@ ENGAGEMENTS = ("like", "reply", "repost", "quote", "click", "share", "dwell")
 OBJECTIONS = ("not_interested", "report")
 # A shorter stay on a post says only that it was seen.
 SHORTEST_DWELL_SECONDS = 5.0
+# A time further ahead than this is not believed. An unblock dated 2099 would beat every later block.
+_FURTHEST_AHEAD_SECONDS = 3600
 
 _UNDOING = {"like": "unlike", "follow": "unfollow", "block": "unblock", "mute": "unmute"}
 OPPOSITE = _UNDOING | {undoing: action for action, undoing in _UNDOING.items()}
@@ -55,6 +57,8 @@ class Events:
         marks: list[_Mark] = []
         seen, engaged, followers = [], set(), set()
         for event in events:
+            if event.at and event.at.timestamp() > now + _FURTHEST_AHEAD_SECONDS:
+                event = event.model_copy(update={"at": None})
             action = action_of(event)
             if action == "impression":
                 seen.append((event.user, event.post or "", event.at.timestamp() if event.at else now))

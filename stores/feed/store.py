@@ -19,6 +19,8 @@ from stores.feed.impressions import Impressions
 from stores.feed.people import People
 from stores.feed.timeline import Timeline
 
+_EXPIRED_SHARE_LEFT = 0.02
+
 
 class FeedStore:
     """Cheap to make: it holds no data and opens no connection of its own."""
@@ -63,17 +65,16 @@ class FeedStore:
 
     async def erase(self, user: str) -> None:
         """Remove all that a person did, and their share of posts' counts. Others' follows and blocks stay."""
-        actions = await self.people.actions(user)
-        posts = {mark.target for mark in actions}
-        if len(actions) >= keys.MAX_ACTIONS:
-            # The history has lost its oldest actions, which posts may still count.
-            async for some in keys.scan(self.connection, keys.ENGAGED):
-                posts.update(await self._engaged_by(user, some))
+        if not any(await self.connection.run(("EXISTS", prefix + user) for prefix in keys.OF_A_USER)):
+            return
+        # Posts may still count actions that the person's own history has lost, so all are looked at.
+        posts: set[str] = set()
+        async for some in keys.scan(self.connection, keys.ENGAGED):
+            posts.update(await self._engaged_by(user, some))
         members = [f"{action}:{user}" for action in (*ENGAGEMENTS, "unlike")]
         await self.connection.run(("ZREM", keys.ENGAGED + post_id, *members) for post_id in posts)
-        removed = await self.connection.run(("DEL", prefix + user) for prefix in keys.OF_A_USER)
-        if any(removed):
-            await self.connection.one(*announcement(engaged=posts, followers=[user]))
+        await self.connection.run(("DEL", prefix + user) for prefix in keys.OF_A_USER)
+        await self.connection.one(*announcement(engaged=posts, followers=[user]))
 
     async def pick_up_stored_posts(self) -> None:
         """Put on the timeline the posts that were judged while the feed was off."""
@@ -93,13 +94,14 @@ class FeedStore:
             )
 
     async def sweep(self) -> None:
-        """Take off the timeline its oldest posts, as far as they have passed the retention period."""
-        while ids := await self.timeline.oldest_ids():
+        """Take off the timeline posts that have expired, by sampling until few of a sample have."""
+        while ids := await self.timeline.sample():
             stored = await keys.read_each(self.connection, (POST_PREFIX + i for i in ids), "HEXISTS", "post")
             gone = [post_id for post_id, exists in zip(ids, stored, strict=True) if not exists]
-            if not gone:
+            if gone:
+                await self.connection.one("ZREM", keys.TIMELINE, *gone)
+            if len(gone) <= _EXPIRED_SHARE_LEFT * len(ids):
                 return
-            await self.connection.one("ZREM", keys.TIMELINE, *gone)
 
     async def _engaged_by(self, user: str, post_ids: Sequence[str]) -> list[str]:
         members = [f"{action}:{user}" for action in (*ENGAGEMENTS, "unlike")]

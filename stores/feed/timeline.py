@@ -7,7 +7,7 @@ import orjson
 
 from grox import label_record
 from grox.label_record import POST_PREFIX, LabelRecord
-from stores.connection import Connection
+from stores.connection import Argument, Connection
 from stores.feed import keys
 
 
@@ -37,12 +37,19 @@ class Timeline:
         self._connection = connection
 
     async def ids(self, since: float, before: float) -> AsyncIterator[list[str]]:
-        """The posts of a period, some at a time and in no order. One may come twice."""
-        cursor = None
-        while cursor != 0:
-            cursor, found = await self._connection.one("ZSCAN", keys.TIMELINE, cursor or 0, "COUNT", 500)
-            if ids := [member.decode() for member, created in found if since <= created < before]:
-                yield ids
+        """The posts of a period, oldest first, some at a time. One may come twice."""
+        low, step = repr(since), keys.KEYS_A_CALL
+        while page := await self._members("ZRANGEBYSCORE", low, f"({before!r}", "LIMIT", 0, step):
+            yield page
+            if len(page) < step:
+                return
+            # The page may end among posts of one instant, so all of those are read before going past it.
+            if times := [at for at in await self.times(page) if at is not None and at < before]:
+                tied = await self._members("ZRANGEBYSCORE", max(times), max(times))
+                rest = [post_id for post_id in tied if post_id not in page]
+                for start in range(0, len(rest), step):
+                    yield rest[start : start + step]
+                low = f"({max(times)!r}"
 
     async def times(self, ids: Sequence[str]) -> list[float | None]:
         """When each post counts as posted; None for one that is not on the timeline."""
@@ -51,11 +58,11 @@ class Timeline:
 
     async def newest(self) -> float | None:
         """The time of the newest post."""
-        return (await self.times([i.decode() for i in await self._ends(-1, -1)]) or [None])[0]
+        return (await self.times(await self._members("ZRANGE", -1, -1)) or [None])[0]
 
-    async def oldest_ids(self) -> list[str]:
-        """The first few hundred posts."""
-        return [member.decode() for member in await self._ends(0, keys.KEYS_A_CALL - 1)]
+    async def sample(self) -> list[str]:
+        """A few hundred posts, drawn at random."""
+        return await self._members("ZRANDMEMBER", keys.KEYS_A_CALL)
 
     async def posts(self, ids: Sequence[str]) -> list[FeedPost | None]:
         """Each post as it is stored now; None for one that is deleted, expired or unknown."""
@@ -72,9 +79,8 @@ class Timeline:
         replies = await keys.read_each(self._connection, wanted, "HMGET", "post", "judgement")
         return {i: _words(*reply) for i, reply in zip(ids, replies, strict=True) if reply[0]}
 
-    async def _ends(self, first: int, last: int) -> list[bytes]:
-        members: list[bytes] = await self._connection.one("ZRANGE", keys.TIMELINE, first, last)
-        return members
+    async def _members(self, command: str, *arguments: Argument) -> list[str]:
+        return [member.decode() for member in await self._connection.one(command, keys.TIMELINE, *arguments)]
 
 
 def _feed_post(post_id: str, created: float | None, *fields: Any) -> FeedPost:

@@ -71,6 +71,24 @@ async def test_each_filter_removes_and_counts_its_own(world, mixer):
     }  # fmt: skip
 
 
+async def test_a_hidden_repost_does_not_take_its_original_with_it(world, mixer):
+    await world.post("original", "a")
+    await world.post("repost", "spammer", 1, (*MEDIUM, "SPAM"), text=None, repost_of="original")
+    await world.do("me", "follow", "spammer")
+    assert await ids(mixer) == ["original"]
+
+
+async def test_a_wrong_clock_neither_undoes_a_block_nor_brings_back_a_liked_post(world, mixer):
+    now = (NOW - time.time()) / 60
+    for name in ("liked", "blocked", "kept"):
+        await world.post(name, name, now + 1, feed=False)
+    await world.feed.pick_up_stored_posts()
+    await world.do("me", "like", "liked", now - 5)
+    await world.do("me", "unblock", "blocked", now - 10**6)
+    await world.do("me", "block", "blocked", now - 1)
+    assert await ids(mixer, at=None) == ["kept"]
+
+
 async def test_topics_and_languages(world, mixer):
     await world.post("en", "a", judged={"language": "en", "topics": [{"name": "Sports", "score": 1}]})
     await world.post("pt", "b", lang="pt-BR")

@@ -7,7 +7,7 @@ import pytest
 from grox.events import Event
 from mixer.serving import open_mixer
 from stores.feed import keys
-from tests.mixer.world import World, event, ids
+from tests.mixer.world import NOW, World, event, ids
 
 
 @pytest.fixture
@@ -81,6 +81,17 @@ async def test_lists_keep_their_newest_entries(world, monkeypatch):
 
     await world.feed.erase("me")
     assert await contents(world.store) == {}, "posts counted likes that the history had lost"
+
+
+async def test_the_timeline_pages_through_ties_and_sheds_expired_posts(world, store, monkeypatch):
+    monkeypatch.setattr(keys, "KEYS_A_CALL", 3)
+    for number, ago in enumerate((9, 8, 7, 7, 7, 7, 7, 6, 5)):
+        await world.post(str(number), "a", ago)
+    pages = [page async for page in world.feed.timeline.ids(NOW - 8 * 60, NOW - 5 * 60)]
+    assert sorted(post_id for page in pages for post_id in page) == list("1234567")
+    await store.connection.run(("DEL", f"grox:post:{number}") for number in range(8))
+    await world.feed.sweep()
+    assert await world.feed.timeline.sample() == ["8"]
 
 
 async def test_a_feed_follows_early_events_deletions_and_erasures(world, store, settings):
