@@ -59,5 +59,5 @@ def _subject(context: TaskContext) -> Reading:
         return text if title.unjudged_language else title
     # Each counts by how much it says, so that "Help!" takes nothing from the text below it.
     both = title.content * title.embedding + text.content * text.embedding
-    direction = both / max(float(np.linalg.norm(both)), 1e-9)
+    direction = (both / max(float(np.linalg.norm(both)), 1e-9)).astype(np.float32)
     return replace(text, embedding=direction, content=max(title.content, text.content))
