@@ -93,8 +93,9 @@ class Hydrator:
 
     async def aclose(self) -> None:
         if self._listener:
-            self._listener.cancel()
-            await asyncio.wait([self._listener])
+            # The Redis client can swallow a cancellation that lands while it connects or disconnects.
+            while self._listener.cancel():
+                await asyncio.wait([self._listener], timeout=0.1)
             self._listener, self._deaf = None, "not yet subscribed"
         await self._client.aclose()
 

@@ -1,4 +1,5 @@
 import asyncio
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import pytest
@@ -203,3 +204,17 @@ async def test_a_slow_store_gives_medium_risk(store, proxy):
     proxy.hold_after = b"HGET"
     async with Hydrator(f"redis://127.0.0.1:{proxy.port}", timeout=0.2) as hydrator:
         assert await verdicts(hydrator, "p") == ["medium_risk"]
+
+
+async def test_closing_ends_a_listener_that_missed_its_cancellation(server, monkeypatch):
+    async def listen(url, on_change, on_deaf):
+        on_deaf("refused")
+        with suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr("grox.changes.listen", listen)
+    before = asyncio.all_tasks()
+    async with asyncio.timeout(30), Hydrator(server.url):
+        pass
+    assert asyncio.all_tasks() <= before
