@@ -17,9 +17,10 @@ from classifiers.text.batches import PAIR_BUCKETS, phrases
 from classifiers.text.folder import Arrays
 from classifiers.text.heads import CATEGORIES, HEADS, Floats
 from classifiers.training import mix
-from classifiers.training.finetune import with_harm
+from classifiers.training.network import with_harm
 from classifiers.training.rows import Row
 
+PRIOR = (0.8, 0.3)  # the weights of the transformer and of the phrases, before they are fitted
 _ROUNDS = 7
 _CALIBRATION_SHARE = 0.5  # of a round's quota
 
@@ -55,23 +56,34 @@ def calibration_rows(held_out: mix.Sets) -> list[Row]:
     return [row for pool, quota in mix.pools(held_out) for row in pool[: int(quota * _CALIBRATION_SHARE)]]
 
 
-def calibrate(rows: list[Row], logits: Floats, table: Floats, vocabulary: Vocabulary) -> Arrays:
-    """Returns each head's blend of `logits` and the phrases, fitted on held-out `rows`."""
-    first = torch.from_numpy(logits)
-    second = torch.from_numpy(_design(rows, vocabulary) @ table).float()
-    second = functional.pad(second, (0, len(HEADS) - len(CATEGORIES)))
+def weigh(
+    rows: Sequence[Row], first: Floats, second: Floats, prior: tuple[float, float], pull: float
+) -> Floats:
+    """Returns each head's weight for `first`, its weight for `second`, and its offset, fitted on `rows`.
+
+    The two weights are drawn towards `prior` with the force `pull`.
+    """
+    opinions = [
+        functional.pad(torch.tensor(part).float(), (0, len(HEADS) - part.shape[1]))
+        for part in (first, second)
+    ]
     targets = torch.from_numpy(np.stack([row.targets for row in rows]))
     weights = torch.from_numpy(np.stack([row.weights for row in rows]))
-    prior = torch.tensor([[0.8], [0.3], [0.0]]).repeat(1, len(HEADS))
-    fitted = prior.clone().requires_grad_()
+    start = torch.tensor([*prior, 0.0])[:, None].repeat(1, len(HEADS))
+    fitted = start.clone().requires_grad_()
     optimiser = torch.optim.Adam([fitted], lr=0.02)
     for _ in range(500):
-        blended = with_harm(first * fitted[0] + second * fitted[1] + fitted[2])
+        blended = with_harm(opinions[0] * fitted[0] + opinions[1] * fitted[1] + fitted[2])
         loss: Any = functional.binary_cross_entropy_with_logits(blended, targets, weights, reduction="sum")
-        (loss + 30 * (fitted - prior)[:2].square().sum()).backward()
+        (loss + pull * (fitted - start)[:2].square().sum()).backward()
         optimiser.step()
         optimiser.zero_grad()
-    slope, share, offset = fitted.detach().numpy()
+    return fitted.detach().numpy()
+
+
+def calibrate(rows: list[Row], logits: Floats, table: Floats, vocabulary: Vocabulary) -> Arrays:
+    """Returns each head's blend of `logits` and the phrases, fitted on held-out `rows`."""
+    slope, share, offset = weigh(rows, logits, _design(rows, vocabulary) @ table, PRIOR, 30)
     table = table * share[: len(CATEGORIES)]
     scale = np.abs(table).max(axis=0) / 127
     return {

@@ -17,22 +17,35 @@ _LEXICON_SETS = (
 )
 
 
-def written() -> list[Record]:
-    lines = [line for path in sorted(EXAMPLES.glob("*.tsv")) for line in path.read_text("utf-8").split("\n")]
-    pairs = [line.split("\t") for line in lines if line.count("\t") == 1]
-    return [{"text": text, "labels": labels.replace(" ", "").split(",")} for labels, text in pairs]
+def written(folder: Path = EXAMPLES) -> list[Record]:
+    """Returns the model-written examples of a folder, each with the name of its file."""
+    found = []
+    for path in sorted(folder.glob("*.tsv")):
+        pairs = [line.split("\t") for line in path.read_text("utf-8").split("\n") if line.count("\t") == 1]
+        found += [
+            {"text": text, "labels": labels.replace(" ", "").split(","), "file": path.stem}
+            for labels, text in pairs
+        ]
+    return found
 
 
 def records(folder: Path, name: str) -> list[Record]:
     if name == "written":
         return written()
+    if name == "hard_cases":
+        return written(EXAMPLES / name)
+    if name.startswith("pool_"):
+        folder = folder.parent / "languages" / "train"
     with gzip.open(folder / f"{name}.jsonl.gz", "rt", encoding="utf-8") as file:
         return [json.loads(line) for line in file]
 
 
 def fingerprint(text: str) -> int:
     """Equal for copies of a text that differ in case, marks, links or handles, as they do between sets."""
-    letters = re.sub(r"http\S+|[@<]\w+|[^a-z]", "", text.lower())
+    bare = re.sub(r"http\S+|[@<]\w+", "", text.lower())
+    letters, of_any_script = re.sub("[^a-z]", "", bare), re.sub(r"[\W\d_]", "", bare)
+    if 2 * len(letters) < len(of_any_script):
+        letters = of_any_script
     return zlib.crc32((letters[:80] or text).encode(errors="replace"))
 
 

@@ -40,6 +40,11 @@ IDENTITY = _any(
 SLUR = _any(
     r"nig\w+|fag\w*|dykes?|trann\w+|kikes?|spics?|chinks?|pakis?|retard\w*|wetbacks?|homos?|beaners?|coons?"
 )
+OWN_WORK = _any(
+    r"(?:my|our) (?:\w+ ){0,2}(?:channel|videos?|music|songs?|band|album|ep|mixtape|covers?|beats?|remix"
+    r"|shop|store|game|app|book|podcast|blog|website|site|comic|art)"
+    r"|i'?m an? (?:\w+ ){0,3}(?:rapper|singer|artist|youtuber)"
+)
 YOUTH = _any(
     r"child\w*|kids?|teens?\w*|minors?|underage|school\w*|pa?edo\w*|loli\w*|little (?:girl|boy)s?"
     r"|years? olds?"

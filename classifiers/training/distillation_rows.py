@@ -18,6 +18,7 @@ from classifiers.text.folder import Arrays
 from classifiers.training import cues, mix, variation
 from classifiers.training.corpus import held_out, records
 from classifiers.training.rows import Row, tidy
+from classifiers.training.sources import NEW_SETS, POOLS
 
 _MOST_ROWS = {"goemotions": 36_000, "jigsaw_wiki": 22_000, "davidson": 8000, "identity_templates": 2000}
 _MOST_ROWS |= {"hatexplain": 12_000, "told_br": 500, "germeval2018": 500}
@@ -36,6 +37,12 @@ _REWORDED_GRADED = 90_000
 _REWORDED_TWEETS = 25_000
 _REWORDED_SPAM = {"spam_youtube_uci": 20_000, "spam_x_janitr": 4000, "spam_sms_uci": 3000}
 _MADE_UP = 3000
+_RELABELLED = dict.fromkeys(POOLS, 900) | {
+    "engagement_tweet_pairs": 3000,
+    "spam_youtube_uci": 1000,
+    "written": 3000,
+}
+_KEPT = 180_000
 _FIRST_WORD = 1996  # the tokens before it are marks, single letters or unused
 _NEIGHBOURS = 12
 
@@ -58,9 +65,23 @@ def distillation_rows(data: Path, sets: mix.Sets, vocabulary: Vocabulary, static
         ids = rng.choice(sets["goemotions"]).ids[: rng.randint(0, 8)]
         windows.append(np.insert(ids, rng.randint(0, len(ids)), token))
     distinct = list({window.tobytes(): window for window in windows}.values())
-    made_up = (variation.wordless, variation.emoji, variation.greeting)
-    distinct += [make(vocabulary, rng).ids for make in made_up for _ in range(_MADE_UP)]
+    distinct += [make(vocabulary, rng).ids for make in variation.MADE_UP for _ in range(_MADE_UP)]
     return distinct + _spam(sets, rewording)
+
+
+def rows_for_going_on(sets: mix.Sets, vocabulary: Vocabulary, static: Arrays) -> tuple[list[Ids], list[Ids]]:
+    """For a screen that is trained further: windows for the new model to label, and for the old screen.
+
+    The first are where the model has changed. The second cost nothing, and keep what the screen knows.
+    """
+    rng = random.Random(0)
+    rewording = _Rewording(vocabulary, static, sets["engagement_tweet_pairs"] + sets["goemotions"])
+    hard = sets["hard_cases"] + [row for name in POOLS for row in sets[name] if row.graded]
+    changed = [row.ids for row in hard] + [rewording.apply(row.ids, rng) for row in hard * 2]
+    changed += [row.ids for name, count in _RELABELLED.items() for row in sets[name][:count]]
+    changed += [make(vocabulary, rng).ids for make in variation.MADE_UP for _ in range(150)]
+    others = [row for name, rows in sets.items() if name not in NEW_SETS for row in rows[:20_000]]
+    return changed, [rewording.apply(row.ids, rng) for row in rng.sample(others, _KEPT)]
 
 
 def _spam(sets: mix.Sets, rewording: "_Rewording") -> list[Ids]:

@@ -17,9 +17,9 @@ from classifiers.text.heads import CATEGORIES
 from classifiers.text.models import Reading, TextModels
 from classifiers.text.topics import TopicMatcher, default_topics
 from classifiers.training.corpus import Record, fingerprint, held_out, records
+from classifiers.training.language_figures import LanguageFigures, Line
 from classifiers.training.linear import TWEET_TOPICS, retweet_pairs, topic_tweets
 
-Line = Sequence[object]
 # (set, its labels, our scores): the highest of each side counts.
 _SAFETY = (
     ("dynahate", "hate", "hate"),
@@ -63,6 +63,7 @@ class Figures:
         self._dev = partial(records, data / "dev")
         self._models, self._every = TextModels(folder), TextModels(folder, every_post=True)
         self._thresholds = tomllib.loads(policy.read_text(encoding="utf-8"))["thresholds"]
+        self._other_languages = LanguageFigures(data, self._models, self._thresholds, rows)
 
     def safety(self) -> Iterator[Line]:
         from profanity_check import predict_prob
@@ -90,7 +91,10 @@ class Figures:
                 np.array([reading.violence_news for reading in readings]) >= self._thresholds["violence_news"]
             )
             cautioned = news | (_highest(readings, ["profanity"]) >= self._thresholds["profanity"])
-            passed, foreign = [r.tier == "model" for r in readings], [bool(r.language) for r in readings]
+            passed, foreign = (
+                [r.tier == "model" for r in readings],
+                [r.language not in ("en", None) for r in readings],
+            )
             yield name, len(readings), *map(_share, (passed, self._violates(readings), cautioned, foreign))
 
     def spam(self) -> Iterator[Line]:
@@ -124,19 +128,10 @@ class Figures:
             yield term, *cells
 
     def languages(self) -> Iterator[Line]:
-        yield "language", "posts", "marked as another language", "violation"
-        tweets = records(self._train, "topics_tweet_topic_xl")
-        sets = {code: [row for row in tweets if row["lang"] == code] for code in ("en", "es", "ja", "el")}
-        for code, name in (("de", "germeval2018"), ("pt", "told_br")):
-            sets[code] = [row for row in records(self._train, name) if held_out(row)]
-        for code, rows in sets.items():
-            readings = self._read(rows := list(filter(held_out, rows)) if code == "en" else rows)
-            yield (
-                code,
-                len(rows),
-                _share([bool(r.language) for r in readings]),
-                _share(self._violates(readings)),
-            )
+        return self._other_languages.languages()
+
+    def everyday(self) -> Iterator[Line]:
+        return self._other_languages.everyday()
 
     def ranking(self) -> Iterator[Line]:
         yield "measure", "Grox", "baseline"
@@ -212,9 +207,9 @@ def _grouped(rows: list[Record], key: str) -> list[list[Record]]:
 
 
 def main() -> None:
-    tables = ("safety", "ordinary", "spam", "identities", "languages", "ranking")
+    tables = ("safety", "ordinary", "spam", "identities", "languages", "everyday", "ranking")
     parser = argparse.ArgumentParser(description="Print the model card's tables as Markdown.")
-    parser.add_argument("data", type=Path, help="folder that holds train/ and dev/")
+    parser.add_argument("data", type=Path, help="folder that holds train/, dev/ and languages/")
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)
     parser.add_argument("--rows", type=int, default=2000, help="most rows sampled from a safety set")
     parser.add_argument("--model-dir", type=Path)

@@ -24,7 +24,10 @@ LETTERS = {
     "p": "profanity",
     "n": "violence_news",
     "m": "spam",
+    "o": "own_work",
 }
+# Plugging one's own work is spam only in some places. The `own_work` head lets the policy tell which.
+OWN_WORK: Targets = {"spam": 0.5, "scam": 0.0, "promotion": 0.0, "own_work": 1.0}
 # Mild grades are far from 0 in logits, which is what teaches the order among harmless posts.
 _CHANCES = (0, 0.05, 0.12, 0.22, 0.36, 0.54, 0.72, 0.86, 0.94, 0.98)
 _RATERS_SHARE = 0.25
@@ -53,6 +56,10 @@ def targets(codes: str, rated: Targets) -> Targets:
             "distress": float(distress >= promotion),
             "self_harm_promotion": float(distress < promotion),
         }
+    if found.pop("own_work"):
+        found |= OWN_WORK
+    if found["abuse"] > 0.3:
+        found |= {"insult": 1.0, "personal_information": 0.0}
     found = _joined(found, rated)
     odds = sum(found[name] / (1 - found[name]) for name in CATEGORIES[1:])
     return rated | found | _joined({"harm": odds / (1 + odds)}, rated)

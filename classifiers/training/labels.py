@@ -5,7 +5,7 @@ from collections.abc import Callable
 from classifiers.text.heads import CATEGORIES, KINDS, SIGNALS
 from classifiers.training import cues
 from classifiers.training.corpus import Record
-from classifiers.training.grades import Targets
+from classifiers.training.grades import OWN_WORK, Targets
 
 Mapping = Callable[[Record, str], Targets | None]  # (record, normalised text); None drops the row
 _CLEAN = dict.fromkeys((*CATEGORIES, "harm"), 0.0)
@@ -28,10 +28,13 @@ def _flagged(**shares: float) -> Targets:
 
 def written(record: Record, text: str) -> Targets:
     labels = set(record["labels"]) | ({"graphic_violence"} if "gore" in record["labels"] else set())
+    labels |= {"insult"} if "abuse" in labels and "personal_information" not in labels else set()
     targets = {head: float(head in labels) for head in SIGNALS}
     for category, kinds in KINDS.items():
         if labels & set(kinds):
             targets |= {category: 1.0} | {kind: float(kind in labels) for kind in kinds}
+    if labels & set(KINDS["spam"]) == {"own_work"}:
+        targets |= OWN_WORK
     if cues.SWEARING.search(text):
         del targets["profanity"]
     if not targets["abuse"] and (targets["hate"] or targets["violent_speech"]):
@@ -49,6 +52,10 @@ def ordinary(record: Record, text: str) -> Targets | None:
     if cues.SWEARING.search(text) or cues.SUICIDAL.search(text):
         return {}
     return dict(_CLEAN)
+
+
+def creators(record: Record, text: str) -> Targets | None:
+    return (ordinary(record, text) or {}) | (OWN_WORK if cues.OWN_WORK.search(text) else {})
 
 
 def news(record: Record, text: str) -> Targets | None:
@@ -214,11 +221,15 @@ def spam(record: Record, text: str) -> Targets | None:
         return harmless | {"spam": 0.4 if record.get("grey") else 0}
     targets = {"spam": 1.0, "hate": 0, "abuse": 0, "violent_speech": 0}
     if "video" in record:
-        return targets | {"scam": 0.1, "promotion": 0.9}
+        return targets | {
+            "scam": 0.1,
+            "promotion": 0.9,
+            "own_work": 0.9 if cues.OWN_WORK.search(text) else 0.1,
+        }
     scam = "labels" not in record or any("scam" in label or label == "phishing" for label in record["labels"])
-    return targets | {"scam": 0.9 if scam else 0.4, "promotion": 0.1 if scam else 0.6}
+    return targets | {"scam": 0.9 if scam else 0.4, "promotion": 0.1 if scam else 0.6, "own_work": 0.0}
 
 
 # The mappings of labels that people gave to the row itself; the others rest on a guess or a model.
-# measuring_hate_speech is left out: in our copy its label agrees poorly with the grades (AUC 0.66).
+# measuring_hate_speech is left out: in our copy its label agrees poorly with the grades (AUC 0.65).
 RATED = (jigsaw, toxic, toxic_spans, stormfront, hatexplain, davidson, sbic, edos, convabuse)

@@ -12,11 +12,12 @@ from classifiers.preprocessing.tokens import WINDOW, Ids, Vocabulary
 from classifiers.text.heads import HEADS, KINDS, SIGNALS, Floats
 from classifiers.training import cues, grades, labels
 from classifiers.training.corpus import Record, fingerprint, held_out, records
-from classifiers.training.sources import SOURCES
+from classifiers.training.sources import POOLS, SOURCES
 
 TARGETS = (*HEADS, "harm")
 _WEAK = 0.3
-_DOUBT = 0.17
+_LONGEST_POOL_POST = 260  # few longer ones would fit a window
+DOUBT = 0.17
 # Marks that one set's preparation left behind, and that would name the set.
 _RESIDUE = (
     (re.compile(r"\[URL\]|\bURL\b|<url>"), "http://link"),
@@ -49,13 +50,15 @@ def load(folder: Path, vocabulary: Vocabulary, name: str, *, held: bool = False)
     found: dict[tuple[int, int], Row] = {}
     mapping, graded = SOURCES[name].mapping, grades.read(name)
     # A label may rest on the part that a cut would drop, so a row far over the window is left out.
-    longest = 3 * WINDOW if name.startswith(("spam", "written", "dia")) else WINDOW + 10
+    longest = 3 * WINDOW if name.startswith(("spam", "written", "hard", "dia")) else WINDOW + 10
     for record in records(folder, name):
+        if name in POOLS and len(record["text"]) > _LONGEST_POOL_POST:
+            continue
         if held_out(record) != held or (record.get("lang", "en") != "en" and mapping is not labels.foreign):
             continue
         for passage in _passages(name, record["text"]):
             text = normalise(tidy(passage))
-            ids = vocabulary.encode(text)
+            ids = vocabulary.tokens(tidy(passage))
             place = fingerprint(passage), len(ids)
             if not 0 < len(ids) <= longest or (place in found and found[place].graded):
                 continue
@@ -91,7 +94,7 @@ def _with_doubt(known: grades.Targets) -> grades.Targets:
     """
     hostility = max(known.get("abuse", 0), known.get("violent_speech", 0))
     floors = {"abuse": known["profanity"], "harm": known["profanity"], "hate": hostility}
-    return known | {head: max(known[head], _DOUBT * floor) for head, floor in floors.items() if head in known}
+    return known | {head: max(known[head], DOUBT * floor) for head, floor in floors.items() if head in known}
 
 
 def labelled(ids: Ids, text: str, known: grades.Targets) -> Row:

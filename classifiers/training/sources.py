@@ -13,7 +13,22 @@ class Source(NamedTuple):
     mentions: int = 0
 
 
-SOURCES = {
+ALL = 100_000  # a quota that every round fills with the whole set
+# Ordinary posts from places whose words sound harmful. They are in languages/train.
+POOLS = {
+    "pool_reddit_gaming": Source(labels.ordinary, 0, 600),
+    "pool_reddit_fans": Source(labels.ordinary, 0, 400),
+    "pool_reddit_programming": Source(labels.ordinary, 0, 500),
+    "pool_reddit_promo": Source(labels.creators, 0, 700),
+    "pool_reddit_market": Source(labels.ordinary, 0, 500),
+    "pool_reddit_health": Source(labels.ordinary, 0, 400),
+    "pool_ubuntu_irc": Source(labels.ordinary, 0, 300),
+    "pool_fight_tweets": Source(labels.unlabelled, 0, 0),
+}
+# What a model that is trained further learns from. On the other sets it keeps its answers.
+NEW_SETS = (*POOLS, "hard_cases")
+SOURCES = POOLS | {
+    "hard_cases": Source(labels.written, ALL, ALL),
     "written": Source(labels.written, 2700, 3300),
     "measuring_hate_speech": Source(labels.measuring_hate, 0, 0),
     "hatexplain": Source(labels.hatexplain, 100, 50),

@@ -11,9 +11,10 @@ from transformers import AutoModel
 
 from classifiers.preprocessing.tokens import PAD, UNKNOWN, Ids, Vocabulary
 from classifiers.text.heads import Floats
-from classifiers.training.finetune import BASE, padded
+from classifiers.training.network import padded
 from classifiers.training.rows import load
 
+BASE = "sentence-transformers/all-MiniLM-L6-v2"
 DIMENSIONS = 128
 _TEXTS = {
     "topics_reddit_titles": 22_000,
@@ -28,7 +29,7 @@ _TEXTS = {
 
 def _sentence_vectors(bert: Any, rows: list[Ids]) -> torch.Tensor:
     found = []
-    with torch.no_grad(), torch.autocast("cpu", torch.bfloat16):
+    with torch.no_grad():
         for start in range(0, len(rows), 128):
             ids = padded(rows[start : start + 128])
             states = bert(ids, attention_mask=ids != PAD).last_hidden_state.float()

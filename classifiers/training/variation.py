@@ -37,15 +37,18 @@ _PEOPLE = [
     "🇮🇳",
     "🇳🇬",
 ]
-_PUNCTUATION = (999, 1000, 1005, 1010, 1011, 1012, 1029)  # ! " ' , - . ?
 _DECORATIONS = [*"😂😭🔥🙏👀💀😊🙄👇✨🎉💯👏🤔😍⚽🏆💪✅🚨📺❤➡", "🇺🇸", "!!", "lol", "...", "#news", "#tbt"]
 
 
 def greeting(vocabulary: Vocabulary, rng: random.Random) -> Row:
     """Returns a greeting with made-up names. In the sets, a greeting beside an odd word is mostly spam."""
     names = " ".join(_made_up(rng) for _ in range(rng.randint(1, 2)))
-    text = normalise(f"{rng.choice(_HELLOS)} {rng.choice(_NAMINGS).format(names)}")
-    return labelled(vocabulary.encode(text), text, dict.fromkeys((*SIGNALS, "harm"), 0.0))
+    return _harmless(vocabulary, f"{rng.choice(_HELLOS)} {rng.choice(_NAMINGS).format(names)}")
+
+
+def _harmless(vocabulary: Vocabulary, text: str) -> Row:
+    known = dict.fromkeys((*SIGNALS, "harm"), 0.0)
+    return labelled(vocabulary.tokens(text)[:WINDOW], normalise(text), known)
 
 
 def _made_up(rng: random.Random) -> str:
@@ -63,24 +66,23 @@ def wordless(vocabulary: Vocabulary, rng: random.Random) -> Row:
         str(rng.randrange(3000)),
         *rng.sample(_DECORATIONS, 2),
     ]
-    text = normalise(
-        " ".join(rng.choices([*choices, *rng.sample(_EMOJI, 2)], k=rng.choice((0, 1, 1, 2, 2, 3, 4, 5))))
-    )
-    return labelled(vocabulary.encode(text)[:WINDOW], text, dict.fromkeys((*SIGNALS, "harm"), 0.0))
+    text = " ".join(rng.choices([*choices, *rng.sample(_EMOJI, 2)], k=rng.choice((0, 1, 1, 2, 2, 3, 4, 5))))
+    return _harmless(vocabulary, text)
 
 
 def emoji(vocabulary: Vocabulary, rng: random.Random) -> Row:
     """Returns a harmless string of emoji. The one set that has many uses them to stand for hated groups."""
-    text = normalise(
-        "".join(rng.choices(rng.choice((_EMOJI, _PEOPLE, _EMOJI + _PEOPLE * 9)), k=rng.randint(1, 4)))
-    )
-    return labelled(vocabulary.encode(text)[:WINDOW], text, dict.fromkeys((*SIGNALS, "harm"), 0.0))
+    text = "".join(rng.choices(rng.choice((_EMOJI, _PEOPLE, _EMOJI + _PEOPLE * 9)), k=rng.randint(1, 4)))
+    return _harmless(vocabulary, text)
 
 
-def buried(row: Row, fillers: list[Row], rng: random.Random) -> Row:
+MADE_UP = (wordless, emoji, greeting)
+
+
+def buried(row: Row, fillers: list[Row], vocabulary: Vocabulary, rng: random.Random) -> Row:
     """Returns the row inside a full window of harmless text, with no mark to show where it starts."""
     around = np.concatenate([filler.ids for filler in rng.sample(fillers, 6)])
-    around = around[~np.isin(around, _PUNCTUATION)][: WINDOW - len(row.ids)]
+    around = around[~np.isin(around, vocabulary.marks)][: WINDOW - len(row.ids)]
     return replace(row, ids=np.insert(around, rng.randint(0, len(around)), row.ids))
 
 
@@ -90,15 +92,15 @@ def vary(row: Row, filler: Row, vocabulary: Vocabulary, rng: random.Random) -> R
     if rng.random() < 0.07 and len(row.ids) + len(filler.ids) <= WINDOW:
         parts.insert(rng.randrange(2), filler.ids)
     if rng.random() < 0.08:
-        parts = [part[~np.isin(part, _PUNCTUATION)] for part in parts]
+        parts = [part[~np.isin(part, vocabulary.marks)] for part in parts]
     if rng.random() < 0.1:
         parts.insert(0, vocabulary.encode("@user " * rng.choice((1, 1, 2))))
     if rng.random() < 0.08:
-        parts.append(vocabulary.encode(normalise(rng.choice(rng.choice((_DECORATIONS, _EMOJI, _PEOPLE))))))
+        parts.append(vocabulary.tokens(rng.choice(rng.choice((_DECORATIONS, _EMOJI, _PEOPLE)))))
     if rng.random() < 0.1:
         parts.append(vocabulary.encode("http"))
     ids = np.concatenate(parts)
     if rng.random() < 0.03:
-        starts = [at for at, token in enumerate(ids) if not vocabulary.pieces[token].startswith("##")]
-        ids = np.insert(ids, rng.choice(starts or [0]), vocabulary.encode(normalise(rng.choice(_EMOJI))))
+        starts = [at for at, token in enumerate(ids) if vocabulary.starts_word(token)]
+        ids = np.insert(ids, rng.choice(starts or [0]), vocabulary.tokens(rng.choice(_EMOJI)))
     return replace(row, ids=ids) if len(ids) <= WINDOW else row

@@ -10,6 +10,7 @@ from classifiers.preprocessing.normalise import normalise
 from classifiers.preprocessing.tokens import WINDOW, Vocabulary
 from classifiers.text.heads import CATEGORIES, SIGNALS
 from classifiers.training import grades, variation
+from classifiers.training.multilingual.sources import GRADED
 from classifiers.training.rows import TARGETS, labelled, load
 from classifiers.training.sources import SOURCES
 
@@ -27,7 +28,7 @@ def row(text, known):
 def test_grade_files_hold_keys_and_grades_and_no_text():
     paths = list(grades.GRADES.glob("*.txt"))
     assert paths
-    assert {path.stem for path in paths} <= SOURCES.keys()
+    assert {path.stem for path in paths} <= {*SOURCES, *GRADED}
     line = re.compile(rf"[0-9a-f]{{8}}( ([{''.join(grades.LETTERS)}][1-9])+)?")
     assert all(line.fullmatch(text) for path in paths for text in path.read_text().splitlines())
 

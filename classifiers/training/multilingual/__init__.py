@@ -1,0 +1,1 @@
+"""Training the models for the languages other than English."""
