@@ -1,14 +1,17 @@
 """Measures the models on a user's labelled posts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from classifiers.adaptation.labelled import Examples
 from classifiers.adaptation.metrics import auc, best_threshold
+from classifiers.preprocessing.prepare import prepare
 from classifiers.text.heads import SCORES
-from classifiers.text.models import TextModels
+from classifiers.text.models import Reading, TextModels
+from classifiers.text.views import read_prepared
 
 _BATCH = 512
 _FEWEST_TO_SUGGEST = 10
@@ -43,11 +46,31 @@ def evaluate(
     models: TextModels, examples: Examples, thresholds: Mapping[str, float], worst: int = 3
 ) -> list[Measure]:
     """Returns a measure for each score that the examples label."""
-    texts = examples.texts
+    return measure(score_table(models, examples.texts), examples, thresholds, worst)
+
+
+def score_table(models: TextModels, texts: Sequence[str]) -> NDArray[np.float64]:
+    """Returns one row a text, and one column for each of SCORES."""
     readings = (
-        reading for at in range(0, len(texts), _BATCH) for reading in models.read(texts[at : at + _BATCH])
+        reading
+        for at in range(0, len(texts), _BATCH)
+        for reading in _as_plans_read(models, texts[at : at + _BATCH])
     )
-    table = np.array([list(reading.scores.values()) for reading in readings]).reshape(-1, len(SCORES))
+    return np.array([list(reading.scores.values()) for reading in readings]).reshape(-1, len(SCORES))
+
+
+def _as_plans_read(models: TextModels, texts: Sequence[str]) -> list[Reading]:
+    """With markup undone. Handles are not spelt out, since labelled sets mostly mask them."""
+    return read_prepared(
+        models, [prepare(text)._replace(spelt_handles=None) for text in texts], handles_from=1
+    )
+
+
+def measure(
+    table: NDArray[np.float64], examples: Examples, thresholds: Mapping[str, float], worst: int = 3
+) -> list[Measure]:
+    """As `evaluate`, for scores that are known already."""
+    texts = examples.texts
     measures = []
     for name, targets, column in zip(SCORES, examples.targets.T, table.T, strict=True):
         rows = np.flatnonzero(~np.isnan(targets))

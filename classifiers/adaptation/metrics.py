@@ -5,6 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Interval = tuple[float, float]
+_Z = 1.96
+_FEWEST_FOR_INTERVAL = 4
+
 
 def mid_ranks(values: NDArray[Any]) -> NDArray[np.float64]:
     """Returns ranks from 1; equal values share the middle of theirs."""
@@ -29,3 +33,23 @@ def best_threshold(truth: NDArray[np.bool_], scores: NDArray[Any], current: floa
 
     # Below 0.15 a score may be the screen's alone, which is no ground for a violation.
     return max([current, *(step / 100 for step in range(15, 100))], key=merit)
+
+
+def auc_gain_interval(truth: NDArray[np.bool_], before: NDArray[Any], after: NDArray[Any]) -> Interval | None:
+    """Returns the 95% interval of the change in AUC, by DeLong's method. None without a few of each class."""
+    if min(truth.sum(), (~truth).sum()) < _FEWEST_FOR_INTERVAL:
+        return None
+    gain, variance = (auc(truth, after) or 0) - (auc(truth, before) or 0), 0.0
+    for side in (truth, ~truth):
+        # For each row, the share of the other class that it outscores.
+        old, new = (
+            (mid_ranks(scores)[side] - mid_ranks(scores[side])) / (~side).sum() for scores in (before, after)
+        )
+        variance += float(np.var(new - old, ddof=1) / side.sum())
+    return gain - _Z * variance**0.5, gain + _Z * variance**0.5
+
+
+def share_interval(count: int, total: int) -> Interval:
+    """Returns Wilson's 95% interval for `count` of `total`."""
+    middle, spread = count + _Z**2 / 2, _Z * (count * (total - count) / total + _Z**2 / 4) ** 0.5
+    return max(0.0, (middle - spread) / (total + _Z**2)), min(1.0, (middle + spread) / (total + _Z**2))

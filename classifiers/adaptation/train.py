@@ -1,63 +1,39 @@
-"""Fits an adapter to a user's labelled posts, in numpy.
-
-The shipped logits stay as an offset, and a correction is charged for what it would do to ordinary posts.
-So a few examples move the posts that resemble them and little else.
-"""
+"""`grox train`: from a user's labelled posts to a model folder."""
 
 import shutil
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from classifiers.adaptation.adapter_fit import fit_adapter
+from classifiers.adaptation.evaluation import score_table
 from classifiers.adaptation.labelled import Examples
+from classifiers.preprocessing.any_script import normalise_any_script
+from classifiers.preprocessing.language import by_language
 from classifiers.preprocessing.normalise import normalise
-from classifiers.text.batches import PAIR_BUCKETS, phrases
-from classifiers.text.folder import ADAPTER, FILES, MANIFEST, Arrays, seal
-from classifiers.text.heads import HARMFUL, OUTPUTS, SCORES, Floats, outputs, sigmoid
+from classifiers.preprocessing.prepare import prepare
+from classifiers.text.folder import (
+    ADAPTER,
+    FILES,
+    MANIFEST,
+    MULTILINGUAL,
+    MULTILINGUAL_FILES,
+    REMEMBERED,
+    Arrays,
+    ModelFolder,
+    seal,
+)
+from classifiers.text.heads import HARMFUL, OUTPUTS, SCORES, Floats
 from classifiers.text.models import TextModels
+from classifiers.text.remembered import text_key
 from grox.errors import InputError
 
 FEWEST_POSTS = 10
-_TIERS = ("screen", "model")
-_STEPS = 150
-_FREEDOMS = (0.03, 0.3, 3.0)  # the prior variances to choose from
-_FEWEST_TO_CHOOSE = 100
-
-
-@dataclass(frozen=True, slots=True)
-class _Problem:
-    """One row a post. Phrases are sparse: `rows[i]` holds phrase `columns[i]`, which counts `values[i]`."""
-
-    features: list[Floats]  # one a tier, whitened
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
-    values: Floats
-    phrases: int
-
-    def shifts(self, weights: list[Floats]) -> Floats:
-        """Returns the corrections by tier and post."""
-        shared = np.bincount(self.rows, weights[-1][self.columns] * self.values, len(self.features[0]))
-        return np.array(
-            [tier @ own + shared for tier, own in zip(self.features, weights, strict=False)], np.float32
-        )
-
-    def fit(self, offsets: Floats, targets: Floats, freedom: float) -> list[Floats]:
-        """Returns each tier's weights, then the phrases'. Rows whose target is NaN do not count."""
-        sizes = [*(tier.shape[1] for tier in self.features), self.phrases]
-        weights, means, squares = ([np.zeros(size, np.float32) for size in sizes] for _ in range(3))
-        for step in range(1, _STEPS + 1):  # Adam, on the logistic loss with a Gaussian prior
-            errors = np.nan_to_num(sigmoid(offsets + self.shifts(weights)) - targets)
-            slopes = [error @ tier for error, tier in zip(errors, self.features, strict=True)]
-            slopes.append(np.bincount(self.columns, errors.mean(0)[self.rows] * self.values, self.phrases))
-            for weight, mean, square, slope in zip(weights, means, squares, slopes, strict=True):
-                gradient = slope + weight / freedom
-                mean += 0.1 * (gradient - mean)
-                square += (gradient**2 - square) / min(step, 100)
-                weight -= 0.3 * freedom**0.5 * (1 - step / _STEPS) * mean / (np.sqrt(square) + 1e-6)
-        return weights
+# A remembered post scores at most the first or at least the second.
+_REMEMBERED_CHANCES = (0.05, 0.95)
 
 
 def split(examples: Examples) -> tuple[Examples, Examples]:
@@ -75,46 +51,6 @@ def split(examples: Examples) -> tuple[Examples, Examples]:
     return examples.subset(training), examples.subset(testing)
 
 
-def fit(models: TextModels, examples: Examples) -> Arrays:
-    """Returns an adapter. It corrects the shipped logits, so it replaces any that `models` has."""
-    cut = models.cut(examples.texts)
-    screened = models.screen.run(cut.windows)
-    # A long post is represented by its most suspect window, which is the one that decides its scores.
-    doubt = outputs(screened.logits).max(axis=1)
-    chosen = [
-        start + int(doubt[start:end].argmax()) for start, end in zip(cut.bounds, cut.bounds[1:], strict=False)
-    ]
-    windows = [cut.windows[at] for at in chosen]
-    logits, features = models.transformer.run(windows)
-    offsets = np.array([outputs(screened.logits[chosen]), outputs(logits)])
-    ordinary = models.folder.arrays("ordinary.npz")
-    whiteners = [_whitener(ordinary[tier]) for tier in _TIERS]
-    found = [phrases(window) for window in windows]
-    used, columns = np.unique(np.concatenate(found), return_inverse=True)
-    # A phrase that is common in ordinary posts may move less.
-    rarity = (0.6 / np.sqrt(1 + 300 * ordinary["phrases"][used].astype(np.float32))).astype(np.float32)
-    whitened = [
-        rows @ whitener
-        for rows, whitener in zip((screened.features[chosen], features), whiteners, strict=True)
-    ]
-    owners = np.repeat(np.arange(len(found)), [len(row) for row in found])
-    problem = _Problem(whitened, owners, columns, rarity[columns], len(used))
-    adapter = {tier: np.zeros((len(ordinary[tier]), len(OUTPUTS)), np.float32) for tier in _TIERS}
-    adapter["phrases"] = np.zeros((PAIR_BUCKETS + len(models.vocabulary.pieces), len(OUTPUTS)), np.float32)
-    for name, targets in zip(SCORES, _implied(examples.targets).T, strict=True):
-        if np.isnan(targets).all():
-            continue
-        column = OUTPUTS.index(name)
-        if name == "harm":  # the last score: it starts from the corrected categories
-            offsets[..., column] = np.logaddexp.reduce(offsets[..., HARMFUL], axis=-1)
-        weights = problem.fit(offsets[..., column], targets, _freedom(problem, offsets[..., column], targets))
-        offsets[..., column] += problem.shifts(weights)
-        for tier, whitener, weight in zip(_TIERS, whiteners, weights, strict=False):
-            adapter[tier][:, column] = whitener @ weight
-        adapter["phrases"][used, column] = weights[-1] * rarity
-    return adapter
-
-
 def check_destination(path: Path) -> None:
     """Returning means that writing a model folder there destroys nothing but an earlier adapted one."""
     if path.exists() and not (path.is_dir() and (not any(path.iterdir()) or (path / ADAPTER).exists())):
@@ -123,23 +59,61 @@ def check_destination(path: Path) -> None:
         )
 
 
-def write(models: TextModels, adapter: Arrays, path: Path) -> str:
-    """Writes a model folder that stands alone, and returns its version."""
+def adapt(models: TextModels, examples: Examples, thresholds: Mapping[str, float], path: Path) -> list[str]:
+    """Writes a model folder that stands alone, and returns the names of the scores that it corrects."""
+    parts, targets = list(map(by_language, examples.texts)), _implied(examples.targets)
+    foreign = np.array([part.apart and len(part.foreign) > 2 * len(part.english) for part in parts])
+    adapters: list[Arrays | None] = [None, None]
+    if len(rows := np.flatnonzero(~foreign)):
+        adapters[0] = fit_adapter(
+            models.english, [parts[at].english for at in rows], targets[rows], thresholds
+        )
+    if len(rows := np.flatnonzero(foreign)):
+        texts = [normalise_any_script(parts[at].foreign) for at in rows]
+        adapters[1] = fit_adapter(models.multilingual, texts, targets[rows], thresholds)
     check_destination(path)
-    path.mkdir(parents=True, exist_ok=True)
     # Without its manifest, a half-written folder is refused instead of served.
-    (path / MANIFEST).unlink(missing_ok=True)
-    np.savez_compressed(path / ADAPTER, allow_pickle=False, **adapter)
-    if not path.samefile(models.folder.path):
-        for name in FILES:
-            shutil.copyfile(models.folder.path / name, path / name)
-    return seal(path)
+    for name in (MANIFEST, REMEMBERED):
+        (path / name).unlink(missing_ok=True)
+    _write_family(models.multilingual_folder, MULTILINGUAL_FILES, adapters[1], path / MULTILINGUAL)
+    _write_family(models.folder, FILES, adapters[0], path)
+    changed = [adapter["model"].any(axis=0) for adapter in adapters if adapter]
+    return [name for name in SCORES if any(columns[OUTPUTS.index(name)] for columns in changed)]
 
 
-def _whitener(moments: Floats) -> Floats:
-    """Returns a basis in which a weight's length is about the size of its effect on ordinary posts."""
-    spreads, axes = np.linalg.eigh(moments.astype(np.float64))
-    return np.asarray(axes / np.sqrt(spreads + spreads.mean()) / 4, dtype=np.float32)
+def remember(models: TextModels, examples: Examples, thresholds: Mapping[str, float]) -> int:
+    """Makes the folder of `models` give the right answer for each text that it still gets wrong.
+
+    Returns how many there are. Only checksums of them are kept.
+    """
+    scores, targets = score_table(models, examples.texts), _implied(examples.targets)
+    flagged = scores >= np.array([thresholds[name] for name in SCORES])
+    wrong = np.where(flagged, targets == 0, targets == 1)
+    # Of two labels for one text, the later stands.
+    rows = {text_key(text): at for at, text in enumerate(examples.texts)}
+    rows |= {text_key(prepare(text).text): at for at, text in enumerate(examples.texts)}
+    rows = {key: at for key, at in rows.items() if wrong[at].any()}
+    chosen = list(rows.values())
+    low, high = _REMEMBERED_CHANCES
+    np.savez_compressed(
+        models.folder.path / REMEMBERED,
+        keys=np.array(list(rows), dtype=np.uint64),
+        lowest=np.where(wrong[chosen] & (targets[chosen] == 1), high, 0.0),
+        highest=np.where(targets[chosen] == 0, low, 1.0),
+    )
+    seal(models.folder.path)
+    return len(set(chosen))
+
+
+def _write_family(source: ModelFolder, files: tuple[str, ...], adapter: Arrays | None, path: Path) -> None:
+    """An adapter with no arrays corrects nothing, and still marks the folder as one that may be replaced."""
+    path.mkdir(parents=True, exist_ok=True)
+    arrays: dict[str, Any] = adapter or {}
+    np.savez_compressed(path / ADAPTER, **arrays)
+    if not path.samefile(source.path):
+        for name in files:
+            shutil.copyfile(source.path / name, path / name)
+    seal(path, files)
 
 
 def _implied(targets: Floats) -> Floats:
@@ -148,19 +122,3 @@ def _implied(targets: Floats) -> Floats:
     categories = implied[:, HARMFUL]
     categories[np.isnan(categories) & (implied[:, -1:] == 0)] = 0
     return implied
-
-
-def _freedom(problem: _Problem, offsets: Floats, targets: Floats) -> float:
-    """Returns the prior variance that best predicts a quarter of the rows from the rest."""
-    known = np.flatnonzero(~np.isnan(targets))
-    if len(known) < _FEWEST_TO_CHOOSE or len(np.unique(targets[known])) < 2:
-        return _FREEDOMS[-1] if len(known) < _FEWEST_TO_CHOOSE else _FREEDOMS[0]
-    checked = np.random.default_rng(0).permutation(known)[: len(known) // 4]
-    rest = targets.copy()
-    rest[checked] = np.nan
-
-    def loss(freedom: float) -> float:
-        logits = (offsets + problem.shifts(problem.fit(offsets, rest, freedom)))[:, checked]
-        return float((np.logaddexp(0, logits) - logits * targets[checked]).sum())
-
-    return min(_FREEDOMS, key=loss)

@@ -1,4 +1,5 @@
 import json
+import random
 from itertools import product
 
 import numpy as np
@@ -6,11 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from classifiers.adaptation.comparison import ordinary_posts
 from classifiers.adaptation.labelled import examples, parse_renames
 from classifiers.adaptation.metrics import auc, best_threshold
 from classifiers.text.heads import HEADS, SCORES
 from classifiers.text.models import TextModels
-from classifiers.training.corpus import EXAMPLES
+from classifiers.training.corpus import EXAMPLES, held_out
 from grox.errors import InputError
 from grox.readers.results import Labelled
 from workers.cli import main
@@ -114,6 +116,43 @@ def test_train_refuses_few_posts_and_a_folder_in_use(tmp_path, capsys):
 
 
 def test_written_examples_use_known_labels():
-    lines = [line for path in EXAMPLES.glob("*.tsv") for line in path.read_text("utf-8").split("\n") if line]
+    lines = [line for path in EXAMPLES.rglob("*.tsv") for line in path.read_text("utf-8").split("\n") if line]
     assert {line.count("\t") for line in lines} == {1}
     assert {label for line in lines for label in line.split("\t")[0].split(",")} <= {*HEADS, "ok", "gore"}
+
+
+def test_train_on_labels_with_no_rule_says_so_and_remembers_them(tmp_path, capsys):
+    rows = [(text, {"abuse": at % 2}) for at, text in enumerate(random.Random(0).sample(OFFERS + CHAT, 80))]
+    folder = tmp_path / "model"
+    assert main(["train", write(tmp_path / "posts.jsonl", rows), "--out", str(folder)]) == 0
+    out, err = capsys.readouterr()
+    assert "is no better" in err
+    assert "95% interval" in out and "16 posts" in out and "False alarms on" in out
+    adapted, shipped = TextModels(folder), TextModels()
+    shown = adapted.read([text for text, _ in rows])
+    assert [reading.scores["abuse"] > 0.5 for reading in shown] == [labels["abuse"] for _, labels in rows]
+    others = ["You are a worthless idiot", "The soup needs more salt", rows[1][0] + " https://a.example"]
+    assert [r.scores for r in adapted.read(others)] == [r.scores for r in shipped.read(others)]
+
+
+def test_train_learns_a_rule_in_another_language(tmp_path):
+    places = list(
+        product(("la final", "el concierto", "la ópera", "el partido", "el festival"), range(2, 10))
+    )
+    rows = [
+        (f"Me sobran dos entradas para {event}, fila {row}, a buen precio", {"spam": 1})
+        for event, row in places
+    ]
+    rows += [
+        (f"Qué ganas de ir con mi padre a {event}, faltan {days} días", {"spam": 0}) for event, days in places
+    ]
+    assert main(["train", write(tmp_path / "posts.jsonl", rows), "--out", str(tmp_path / "model")]) == 0
+    offer, chat = TextModels(tmp_path / "model").read(
+        ["Me sobran dos entradas para el ballet, a buen precio", "A la sopa le falta un poco de sal"]
+    )
+    assert offer.scores["spam"] > 0.5 > 0.1 > chat.scores["spam"]
+
+
+def test_the_ordinary_posts_of_the_report_were_never_trained_on():
+    assert len(ordinary_posts()) > 400
+    assert all(held_out({"text": text}) for text in ordinary_posts())
