@@ -1,4 +1,4 @@
-"""Normalises text for the multilingual models. Unlike `normalise`, it keeps accents and needs no word list."""
+"""Normalises text for the multilingual models. Unlike `normalise`, it keeps accents and uses no lexicon."""
 
 import html
 import re
@@ -9,6 +9,8 @@ from classifiers.preprocessing.letters import BLANK_LETTERS, SHAPES, styled_lett
 from classifiers.preprocessing.memo import Memo
 from classifiers.preprocessing.normalise import HANDLE, LINK, MENTION, WEB_ADDRESS, split_hashtags
 
+# Stands before letters that were spaced out, and so may be several words. Text never holds it.
+GAPS_LOST = "\x04"
 # Scripts that put no spaces between words: Chinese characters and Japanese kana.
 UNSPACED = "\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff"
 _GAP_IN_UNSPACED = re.compile(f"(?<=[{UNSPACED}])[ ._*/|-](?=[{UNSPACED}](?:[ ._*/|-]|$))")
@@ -32,8 +34,9 @@ _LONGEST_COMPOSED = 64  # composing takes quadratic time on a long run of accent
 def normalise_any_script(text: str) -> str:
     """Returns lower-case words with single spaces: disguises undone, links and handles masked."""
     plain = " ".join(filter(None, map(_WORDS.__getitem__, text.split())))
-    plain = _SPACED_LETTERS.sub(lambda run: run[0][::2], plain)
-    return plain if plain.isascii() else _GAP_IN_UNSPACED.sub("", plain)
+    if not plain.isascii():
+        plain = _GAP_IN_UNSPACED.sub("", plain)
+    return _SPACED_LETTERS.sub(lambda run: GAPS_LOST + run[0][::2], plain)
 
 
 def _word(word: str) -> str:

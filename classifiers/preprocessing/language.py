@@ -1,83 +1,110 @@
-"""Tells which posts are in a language that the models lack, and finds the English inside them."""
+"""Shares a post between the English models and the multilingual ones, and names its languages.
+
+Every word goes to at least one of them, so a wrong guess at a language never leaves a passage unread.
+"""
 
 import re
-from functools import cache
-from itertools import groupby, islice
+from collections import Counter
+from typing import NamedTuple
 
-import pycld2
+from classifiers.preprocessing.detector import JUDGED_LANGUAGES, language_of, language_of_rare_script
+from classifiers.preprocessing.normalise import normalise, shown_both_ways
+from classifiers.preprocessing.passages import (
+    ACCENTED,
+    Passage,
+    foreign_passages,
+    foreign_passages_as_posted,
+    joined,
+    latin_words,
+    spoken,
+    words_of,
+)
 
-from classifiers.preprocessing.lexicon import ranks
+__all__ = ["JUDGED_LANGUAGES", "Parts", "by_language"]
 
-UNDETERMINED = "und"
-_SAMPLE = 4000
-_LATIN_WORD = re.compile(r"(?<![\w'])[a-z]{2,}(?!\w)")
-_WORD = re.compile(r"[^\W\d_]{2,}")
-_OTHER_SCRIPT = re.compile(r"[^\W\d_a-z]{2,}")
-_NOT_PROSE = re.compile(r"[#$]\w+|:[a-z ]{1,40}:|@user|\bhttp\b")
-_RAW_NOT_PROSE = re.compile(r"https?://\S+|[@#]\w+")
-_CODES = {"iw": "he", "jw": "jv", "zh-Hant": "zh", "sr-ME": "sr", "bh": "hi"}
-# CLD2's guess at a line of names or slang is often a small language. Only these count on a guess alone.
-_WIDELY_POSTED = "es pt fr de it nl id ms tr pl cs sk sv da no fi hu ro hr sr bs sl vi tl ca gl sw"
-
-
-def other_language(text: str, normalised: str) -> str | None:
-    """Returns an ISO code, or None for English and for text too short to tell."""
-    if not normalised.isascii():
-        letters = sum(map(len, _OTHER_SCRIPT.findall(normalised)))
-        if letters >= 4 and (letters >= 20 or 6 * letters >= len(normalised)):
-            foreign = " ".join(_OTHER_SCRIPT.findall(text.lower()))
-            return _detect(foreign[:_SAMPLE], guess=True) or UNDETERMINED
-    words = normalised.split()
-    # Most posts end here, at a tenth of the detector's cost.
-    if 7 * sum(map(_commonest().__contains__, words)) >= 2 * len(words):
-        return None
-    words = _LATIN_WORD.findall(_NOT_PROSE.sub(" ", normalised))
-    unknown = len(words) - sum(map(ranks().__contains__, words))
-    if len(words) < 3 or unknown < 2 or 4 * unknown < len(words):
-        return None
-    prose = _RAW_NOT_PROSE.sub(" ", text[:_SAMPLE])
-    # Capitalised words may be names, which say nothing of the language around them.
-    unnamed = sum(not word.istitle() and word.lower() not in ranks() for word in _WORD.findall(prose))
-    if not unnamed and (len(words) < 8 or 2 * unknown < len(words)):
-        return None
-    if (code := _detect(prose, guess=False)) and (code in _WIDELY_POSTED.split() or len(words) >= 8):
-        return code
-    code = _detect(prose, guess=True) if unnamed >= 2 and 2 * unknown >= len(words) else None
-    return code if code in _WIDELY_POSTED.split() else None
+# From this strength a passage is kept from the English models, to which it would be full of false friends.
+_STRONG = 9.0
+_SPACED_LETTERS = re.compile(r" [^\W\d_] [^\W\d_] [^\W\d_] [^\W\d_]\b")
+_LINK_OR_HANDLE = re.compile(r"https?://[!-~]*|@\w+\W?", re.ASCII)
+_SENTENCE = re.compile(r"[^.!?。।؟]+[.!?。।؟]*")
+# A passage's language is named in pieces of whole sentences, of about this many characters.
+_SHORTEST_PIECE, _LONGEST_PIECE = 30, 300
+_SURELY_WORDS = 8  # a post of more parts than this is not searched for a real word
 
 
-def english_part(normalised: str) -> str:
-    """Returns the runs of English words in foreign text. The rest would only give false friends."""
-    known = ranks()
-
-    def fits(word: str) -> bool:
-        return word.isascii() and all(part in known for part in _LATIN_WORD.findall(word))
-
-    kept = []
-    for english, group in groupby(normalised.split(), fits):
-        run = " ".join(group)
-        words = _LATIN_WORD.findall(_NOT_PROSE.sub(" ", run))
-        letters = sum(len(word) for word in words if len(word) > 2)
-        if english and letters >= 8 and len(words) >= (2 if _commonest().intersection(words) else 4):
-            kept.append(run)
-    return " . ".join(kept)
+class Parts(NamedTuple):
+    english: str
+    """What the English models read, normalised."""
+    foreign: str
+    """What the multilingual models read, as it was posted. Mostly empty."""
+    language: str | None
+    """The ISO code of most of the text; None if it has no words."""
+    unjudged_language: str | None = None
+    """The ISO code of a passage in a language that the models lack."""
+    apart: bool = False
+    """Whether `english` lacks some of the foreign words."""
 
 
-@cache
-def _commonest() -> frozenset[str]:
-    """The commonest English words, less the short ones that other languages share."""
-    words = {word for word in islice(ranks(), 1500) if len(word) > 2}
-    return frozenset(words - {"die", "des", "con"} | {"of", "is", "it", "to", "my", "at", "be", "we", "by"})
+def by_language(text: str) -> Parts:
+    """Returns the parts of a text as it was posted."""
+    plain, text = normalise(text), shown_both_ways(text)
+    words = words_of(plain, text)
+    passages = foreign_passages(words)
+    # The normaliser joins spaced-out letters into English words, whatever they spelt, and drops accents.
+    spaced = _SPACED_LETTERS.search(text) is not None
+    found: list[Passage] = []
+    if passages or (not text.isascii() and ACCENTED.search(text)):
+        posted = [word for word in text.split() if not _LINK_OR_HANDLE.fullmatch(word)]
+        found = foreign_passages_as_posted(posted)
+    if not found:
+        has_words = len(words) > _SURELY_WORDS or passages or latin_words(spoken(words))
+        return Parts(plain, text if spaced or passages else "", "en" if has_words else None)
+    pieces = [" ".join(posted[start:end]) for start, end, _ in found]
+    english_size = len(" ".join(posted)) - sum(map(len, pieces))
+    sizes = Counter({"en": english_size})
+    for piece, passage in zip(pieces, found, strict=True):
+        # A few unknown words in an English post are names far more often than a language.
+        if passage.strength >= _STRONG or len(piece) > 2 * english_size:
+            sizes.update(_language_sizes(piece, strong=passage.strength >= _STRONG))
+    if rare := language_of_rare_script(" ".join(pieces)):
+        sizes[rare] += 1
+    strong = [passage for passage in passages if passage.strength >= _STRONG]
+    mostly_foreign = sum(map(len, pieces)) >= english_size
+    return Parts(
+        _without(words, strong) if strong else plain,
+        text if mostly_foreign or spaced or _lose_words(strong, found) else " . ".join(pieces),
+        max(sizes, key=sizes.__getitem__),
+        next((code for code in sizes if code not in JUDGED_LANGUAGES), None),
+        bool(strong),
+    )
 
 
-def _detect(text: str, *, guess: bool) -> str | None:
-    # The detector refuses control characters and lone surrogates.
-    printable = "".join(filter(str.isprintable, " ".join(text.split())))
-    reliable, _, found = pycld2.detect(printable, isPlainText=True, bestEffort=guess)
-    for _, code, percent, _ in found:
-        if (reliable or guess) and percent >= 35 and not re.fullmatch("en|un|xx.*|zz.*", code):
-            return _CODES.get(code, str(code))
-    return None
+def _lose_words(taken: list[Passage], found: list[Passage]) -> bool:
+    """True if normalising showed foreign words that the posted text does not, which no model would read."""
+    return sum(passage.strength for passage in taken) > sum(passage.strength for passage in found)
 
 
-JUDGED_LANGUAGES = ("en",)
+def _without(words: list[str], passages: list[Passage]) -> str:
+    starts = [0, *(passage.end for passage in passages)]
+    ends = [*(passage.start for passage in passages), len(words)]
+    return " . ".join(
+        joined(words[start:end]) for start, end in zip(starts, ends, strict=True) if start < end
+    )
+
+
+def _language_sizes(passage: str, *, strong: bool) -> Counter[str]:
+    """Returns how many of the passage's bytes are in each language.
+
+    Each sentence is named by itself, so that one in another language is not outvoted by the rest.
+    """
+    pieces = [""]
+    for sentence in _SENTENCE.findall(passage):
+        for start in range(0, len(sentence), _LONGEST_PIECE):
+            part = sentence[start : start + _LONGEST_PIECE]
+            if min(len(pieces[-1]), len(part)) >= _SHORTEST_PIECE or len(pieces[-1]) >= _LONGEST_PIECE:
+                pieces.append("")
+            pieces[-1] += part
+    sizes: Counter[str] = Counter()
+    for piece in pieces:
+        sizes[language_of(piece, strong=strong)] += len(piece.encode(errors="replace"))
+    return sizes

@@ -13,7 +13,9 @@ LINK = "http"
 HANDLE = "@user"
 
 WEB_ADDRESS = re.compile(r"(?:https?://|\bwww\.|\bpic\.twitter\.com/)[!-~]*", re.IGNORECASE)
-MENTION = re.compile(r"(?<![\w@$])@\w+(?:[.@][\w-]+)*")
+# A handle ends where a script without spaces begins, or it would swallow the sentence after it.
+_IN_HANDLE = "[^\\W\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u9fff]"
+MENTION = re.compile(rf"(?<![\w@$])@{_IN_HANDLE}+(?:[.@](?:{_IN_HANDLE}|-)+)*")
 _HASHTAG = re.compile(r"#(\w+)")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z])(?=[A-Z][a-z]{2})|_")
 _LETTERS = re.compile(r"[^\W\d_]+")
@@ -43,14 +45,19 @@ def normalise(text: str) -> str:
     A guess (leetspeak, spacing, look-alike letters) is kept only where it gives English words, so numbers,
     ids and other languages stay what they were.
     """
-    if "\u202e" in text:
-        text = _SHOWN_BACKWARDS.sub(lambda match: f"{match[1][::-1]} {match[1]}", text)
-    plain = " ".join(filter(None, map(_WORDS.__getitem__, text.split())))
+    plain = " ".join(filter(None, map(_WORDS.__getitem__, shown_both_ways(text).split())))
     if _WAS_LEET in plain:
         plain = _short_leet(plain)
     if not plain.isascii():
         plain = _whole_look_alikes(plain)
     return mend(plain)
+
+
+def shown_both_ways(text: str) -> str:
+    """Returns the text with each passage that is marked to show backwards in both of its directions."""
+    if "\u202e" not in text:
+        return text
+    return _SHOWN_BACKWARDS.sub(lambda match: f"{match[1][::-1]} {match[1]}", text)
 
 
 def split_hashtags(word: str) -> str:

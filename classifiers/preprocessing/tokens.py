@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from classifiers.preprocessing.memo import Memo
-from classifiers.preprocessing.normalise import HANDLE
+from classifiers.preprocessing.normalise import HANDLE, normalise
 
 Ids = NDArray[np.uint16]
 PAD, UNKNOWN, START, END = 0, 100, 101, 102
@@ -20,12 +20,28 @@ _RUN = re.compile(r"[a-z0-9]+|[^\W_]+|\S")
 
 
 class Vocabulary:
+    """The English models' tokens. What it has no piece for is left out, in training as in serving."""
+
+    SENTENCE_ENDS: tuple[str, ...] = (".", "!", "?")
+
     def __init__(self, path: Path) -> None:
-        self.pieces = path.read_text(encoding="utf-8").split("\n")[:-1]
+        self.pieces = self._read_pieces(path)
         self._ids = dict(zip(self.pieces, range(len(self.pieces)), strict=True))
         self._words = Memo(self._encode_word)
         self._ends_sentence = np.zeros(len(self.pieces), dtype=bool)
-        self._ends_sentence[[self._ids[mark] for mark in ".!?"]] = True
+        self._ends_sentence[[self._ids[mark] for mark in self.SENTENCE_ENDS]] = True
+        # The tokens of plain punctuation.
+        self.marks = [self._ids[mark] for mark in "!\"',-.?"]
+
+    def normalise(self, text: str) -> str:
+        return normalise(text)
+
+    def tokens(self, text: str) -> Ids:
+        """Returns the tokens of text as it was posted."""
+        return self.encode(self.normalise(text))
+
+    def starts_word(self, token: int) -> bool:
+        return not self.pieces[token].startswith("##")
 
     def encode(self, normalised: str) -> Ids:
         return np.frombuffer(b"".join(map(self._words.__getitem__, normalised.split())), dtype="<u2")
@@ -43,21 +59,28 @@ class Vocabulary:
             start = end if len(ends) else end - _OVERLAP
         return [*found, ids[start:]] if found else [ids]
 
+    def _read_pieces(self, path: Path) -> list[str]:
+        return path.read_text(encoding="utf-8").split("\n")[:-1]
+
     def _encode_word(self, word: str) -> bytes:
-        runs = _RUN.findall("@" if word == HANDLE else word)
-        return b"".join([token.to_bytes(2, "little") for run in runs for token in self._split(run)])
+        return b"".join(
+            [token.to_bytes(2, "little") for token in self._split_word("@" if word == HANDLE else word)]
+        )
+
+    def _split_word(self, word: str) -> list[int]:
+        return [token for run in _RUN.findall(word) for token in self._split(run)]
 
     def _split(self, run: str) -> list[int]:
         """WordPiece: the longest known piece first."""
         if len(run) > _LONGEST_RUN:
-            return [UNKNOWN]
+            return []
         ids, rest, shortest = [], run, 1
         while len(rest) >= shortest:
             end = len(rest)
             while rest[:end] not in self._ids:
                 end -= 1
                 if end < shortest:
-                    return [UNKNOWN]
+                    return []
             ids.append(self._ids[rest[:end]])
             rest, shortest = "##" + rest[end:], 3
         return ids

@@ -3,35 +3,42 @@
 import hashlib
 import json
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from classifiers.mapped import Arrays
 from grox.errors import ConfigError
 
-Arrays = dict[str, NDArray[Any]]
-FORMAT = 1
+__all__ = [
+    "ADAPTER",
+    "FILES",
+    "MANIFEST",
+    "MULTILINGUAL",
+    "MULTILINGUAL_FILES",
+    "REMEMBERED",
+    "Arrays",
+    "ModelFolder",
+    "seal",
+]
+
+# Format 2 has three more heads, and a folder of multilingual models inside. Format 1 still opens.
+FORMAT = 2
+MULTILINGUAL = "multilingual"
 MANIFEST = "manifest.json"
 ADAPTER = "adapter.npz"
-FILES = (
-    "vocab.txt",
-    "model.onnx",
-    "blend.npz",
-    "screen.npz",
-    "static.npz",
-    "banger.npz",
-    "topics.npz",
-    "ordinary.npz",
-)
+REMEMBERED = "remembered.npz"
+_IN_BOTH = ("vocab.txt", "model.onnx", "blend.npz", "screen.npz", "static.npz", "ordinary.npz")
+FILES = (*_IN_BOTH, "banger.npz", "topics.npz")
+MULTILINGUAL_FILES = (*_IN_BOTH, "spelling.npz")
 _REMEDY = "name a folder written by `grox train`, or unset GROX_MODEL_DIR"
 
 
 class ModelFolder:
     """Constructing one means that its manifest is ours and that every file it lists is whole."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, files: Sequence[str] = FILES) -> None:
         self.path = path
         try:
             manifest = json.loads((path / MANIFEST).read_bytes())
@@ -41,14 +48,14 @@ class ModelFolder:
                 dict(manifest["sizes"]),
             )
             wrong = [
-                name for name in {*FILES, *self.sizes} if (path / name).stat().st_size != self.sizes[name]
+                name for name in {*files, *self.sizes} if (path / name).stat().st_size != self.sizes[name]
             ]
         except OSError as error:
             raise self.error(f"{Path(error.filename).name}: {error.strerror}") from None
         except (ValueError, KeyError, TypeError):
             raise self.error(f"{MANIFEST} is not a Grox manifest") from None
-        if found != FORMAT:
-            raise self.error(f"its format is {found} and this Grox reads {FORMAT}")
+        if found not in range(1, FORMAT + 1):
+            raise self.error(f"its format is {found} and this Grox reads up to {FORMAT}")
         if wrong:
             raise self.error(f"{min(wrong)} is not the size that the manifest gives")
 
@@ -59,14 +66,25 @@ class ModelFolder:
         except (OSError, ValueError, zipfile.BadZipFile):
             raise self.error(f"{name} is damaged") from None
 
+    def digest(self, *names: str) -> str:
+        """Returns a name for the content of some of its files."""
+        return _digest(self.path, names)
+
     def error(self, cause: str) -> ConfigError:
         return ConfigError(f"Cannot use the model folder {self.path} ({cause}): {_REMEDY}.")
 
 
-def seal(path: Path) -> str:
+def _digest(path: Path, names: Sequence[str]) -> str:
+    return hashlib.sha256(b"".join((path / name).read_bytes() for name in names)).hexdigest()[:10]
+
+
+def seal(path: Path, files: Sequence[str] = FILES) -> str:
     """Writes the manifest and returns the version, which changes whenever a file does."""
-    names = [*FILES, ADAPTER] if (path / ADAPTER).exists() else list(FILES)
-    digest = hashlib.sha256(b"".join((path / name).read_bytes() for name in names)).hexdigest()[:10]
+    names = [
+        *files,
+        *(name for name in (ADAPTER, REMEMBERED, f"{MULTILINGUAL}/{MANIFEST}") if (path / name).exists()),
+    ]
+    digest = _digest(path, names)
     version = f"{'adapted' if ADAPTER in names else 'minilm'}-{digest}"
     manifest = {"format": FORMAT, "version": version, "sizes": {n: (path / n).stat().st_size for n in names}}
     (path / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from classifiers.mapped import mapped
 from classifiers.preprocessing.tokens import PAD, Ids
-from classifiers.text.batches import grids, pair_buckets, row_product, unit
-from classifiers.text.folder import Arrays
-from classifiers.text.heads import SIGNALS, Floats, with_later_heads
+from classifiers.text.batches import grids, row_product, unit
+from classifiers.text.folder import Arrays, ModelFolder
+from classifiers.text.heads import Floats, with_later_heads
 
 STEPS = 32  # integer steps to one unit of a filter's output
 _SMALL_TALK = 1500  # the length of a short remark's sum of static vectors
 _BLOCK = 512
-_NOTHING = -9  # the logits of an empty window, which is all that is left of most foreign posts
+_TABLES_VERSION = 1  # raise it when `_tables` changes, or cached tables would be used
 CEILING = 16  # so that a window's sum of outputs fits 16 bits
 # For a model folder whose screen names no gates of its own.
 _GATES = np.array([0.06, 0.08, 0.055, 0.03, 0.015, 0.03, 0.02, 0.004, 0.3, 0.4, 0.1])
@@ -30,7 +31,6 @@ class Screened:
     logits: Floats
     features: Floats
     meaning: NDArray[np.int32]  # the sum of its static vectors
-    appeal: NDArray[np.int32]  # the sum of its banger weights
 
 
 def token_inputs(static: Arrays) -> Floats:
@@ -49,30 +49,39 @@ def content(meaning: NDArray[np.int32]) -> Floats:
     return np.asarray(np.sqrt(squared / (squared + _SMALL_TALK**2)), dtype=np.float32)
 
 
+def _tables(weights: Arrays, static: Arrays) -> Arrays:
+    """The convolution is linear in each token, so it is worked out once for the whole vocabulary."""
+    size, width = len(static["scales"]), len(weights["filter_bias"])
+    meaning = np.empty(static["directions"].shape, dtype=np.int16)
+    before, at, after = tables = np.empty((3, size, width), dtype=np.int16)
+    for start in range(0, size, _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        block = {name: array[rows] for name, array in static.items()}
+        inputs = np.hstack([token_inputs(block), weights["lexical"][rows] * weights["lexical_scale"]])
+        outputs = inputs @ weights["filters"]
+        outputs[1] += weights["filter_bias"]
+        tables[:, rows], meaning[rows] = np.rint(outputs * STEPS), meaning_table(block)
+    before[PAD] = after[PAD] = 0
+    at[PAD] = -20_000
+    small = {name: array for name, array in weights.items() if name != "lexical"}
+    return small | {"before": before, "at": at, "after": after, "meaning": meaning}
+
+
 class Screen:
-    def __init__(self, weights: Arrays, static: Arrays, banger: Arrays) -> None:
-        self._weights, self._banger = weights, banger
+    def __init__(self, folder: ModelFolder) -> None:
+        self._weights = tables = mapped(
+            f"screen-{_TABLES_VERSION}-{folder.digest('screen.npz', 'static.npz')}",
+            lambda: _tables(folder.arrays("screen.npz"), folder.arrays("static.npz")),
+        )
+        self._before, self._at, self._after = tables["before"], tables["at"], tables["after"]
+        self._meaning = tables["meaning"]
         # One for each of `heads.OUTPUTS`: a window that reaches any of these chances goes on to the model.
-        self.gates = weights.get("gates", _GATES)
-        size, width = len(static["scales"]), len(weights["filter_bias"])
-        self._meaning: NDArray[np.int16] = np.empty(static["directions"].shape, dtype=np.int16)
-        self._before, self._at, self._after = tables = np.empty((3, size, width), dtype=np.int16)
-        # The convolution is linear in each token, so it is worked out once for the whole vocabulary.
-        for start in range(0, size, _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            block = {name: array[rows] for name, array in static.items()}
-            inputs = np.hstack([token_inputs(block), weights["lexical"][rows] * weights["lexical_scale"]])
-            outputs = inputs @ weights["filters"]
-            outputs[1] += weights["filter_bias"]
-            tables[:, rows], self._meaning[rows] = np.rint(outputs * STEPS), meaning_table(block)
-        self._before[PAD] = self._after[PAD] = 0
-        self._at[PAD] = -20_000
+        self.gates = tables.get("gates", _GATES)
 
     def run(self, windows: Sequence[Ids]) -> Screened:
         count, width = len(windows), len(self._at[0])
         pooled = np.empty((count, 2 * width), dtype=np.float32)
         meaning = np.empty((count, self._meaning.shape[1]), dtype=np.int32)
-        appeal = np.empty(count, dtype=np.int32)
         for which, grid in grids(windows):
             outputs = self._at.take(grid, axis=0)
             outputs[1:] += self._before.take(grid[:-1], axis=0)
@@ -83,15 +92,11 @@ class Screen:
                 outputs.sum(axis=0, dtype=np.int16) / np.maximum((grid > 0).sum(0), 1)[:, None]
             )
             meaning[which] = self._meaning.take(grid, axis=0).sum(axis=0, dtype=np.int16)
-            appeal[which] = self._banger["tokens"][grid].sum(0) + self._banger["pairs"][
-                pair_buckets(grid)
-            ].sum(0)
         weights, direction = self._weights, unit(meaning)
         inputs = np.hstack([pooled / STEPS, direction])
         hidden = np.maximum(row_product(inputs, weights["hidden"]) + weights["hidden_bias"], 0)
         logits = row_product(hidden, weights["output"]) + weights["output_bias"]
-        logits[[not len(window) for window in windows], : len(SIGNALS)] = _NOTHING
-        return Screened(with_later_heads(logits), np.hstack([hidden, direction]), meaning, appeal)
+        return Screened(with_later_heads(logits), np.hstack([hidden, direction]), meaning)
 
     def meaning(self, texts: Sequence[Ids]) -> NDArray[np.int32]:
         """Returns the sum of static vectors for token sequences of any length."""

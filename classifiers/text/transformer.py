@@ -1,4 +1,7 @@
-"""The second tier: the fine-tuned transformer on onnxruntime, blended with a linear model of phrases."""
+"""The second tier: the fine-tuned transformer on onnxruntime, blended with a simpler model.
+
+For English that is a linear model of phrases. For other languages it is the screen, which has seen more rows.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -20,14 +23,21 @@ class Transformer:
     def __init__(self, folder: ModelFolder, threads: int = 1) -> None:
         self._folder, self._threads = folder, threads
 
-    def run(self, windows: Sequence[Ids]) -> tuple[Floats, Floats]:
-        """Returns (calibrated logits, features), one row a window."""
+    def run(self, windows: Sequence[Ids], screened: Floats | None = None) -> tuple[Floats, Floats]:
+        """Returns (calibrated logits, features), one row a window.
+
+        The multilingual blend needs `screened`, the screen's logits.
+        """
         logits, features = self.forward(windows)
         blend = self._blend
         logits = logits * blend["slope"] + blend["offset"]
-        for row, window in zip(logits, windows, strict=True):
-            weights = blend["phrases"][phrases(window)]
-            row[: len(CATEGORIES)] += weights.sum(axis=0) * blend["scale"] / max(1, len(weights)) ** 0.5
+        if "screen_share" in blend:
+            assert screened is not None
+            logits += screened * blend["screen_share"]
+        else:
+            for row, window in zip(logits, windows, strict=True):
+                weights = blend["phrases"][phrases(window)]
+                row[: len(CATEGORIES)] += weights.sum(axis=0) * blend["scale"] / max(1, len(weights)) ** 0.5
         return with_later_heads(logits), features
 
     def forward(self, windows: Sequence[Ids]) -> tuple[Floats, Floats]:

@@ -19,7 +19,7 @@ class ReadThread(Task):
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         openings = list({_opening(post) for c in contexts for post in (c.parent, c.root)} - {""})
-        readings = dict(zip(openings, self._models.read(openings), strict=True))
+        readings = dict(zip(openings, self._models.skim(openings), strict=True))
         for context in contexts:
             context.parent_reading = readings.get(_opening(context.parent))
             context.root_reading = readings.get(_opening(context.root))

@@ -2,11 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from classifiers.preprocessing.language import english_part, other_language
 from classifiers.preprocessing.lexicon import WEIGHTS
 from classifiers.preprocessing.memo import Memo
 from classifiers.preprocessing.normalise import normalise
-from classifiers.preprocessing.tokens import UNKNOWN, WINDOW, Vocabulary
+from classifiers.preprocessing.tokens import WINDOW, Vocabulary
 
 VOCABULARY = Vocabulary(WEIGHTS / "vocab.txt")
 ANY_TEXT = st.text(st.characters(), max_size=200)
@@ -90,7 +89,6 @@ def test_any_text_gives_single_spaced_words_that_encode(text):
     assert plain == " ".join(plain.split())
     assert not {"\x01", "\x02"} & set(plain)
     assert VOCABULARY.encode(plain).max(initial=0) < len(VOCABULARY.pieces)
-    assert other_language(text, plain) != "en"
 
 
 @given(st.text("abcdefghijklmnopqrstuvwxyz0123456789", min_size=1, max_size=30))
@@ -106,7 +104,7 @@ def test_pieces_are_the_longest_known():
         "##boarding",
         "!",
     ]
-    assert VOCABULARY.encode("x" * 31).tolist() == [UNKNOWN]
+    assert VOCABULARY.encode("x" * 31).tolist() == []
 
 
 @given(st.lists(st.booleans(), max_size=400))
@@ -122,31 +120,3 @@ def test_the_cache_keeps_no_long_word():
     memo = Memo(len)
     assert (memo["short"], memo["x" * 500]) == (5, 500)
     assert list(memo) == ["short"]
-
-
-@pytest.mark.parametrize(
-    ("text", "code"),
-    [
-        ("Mañana vamos a la playa con los niños si hace buen tiempo", "es"),
-        ("Die Kinder spielen heute den ganzen Tag im Garten", "de"),
-        ("Dnes večer půjdeme s přáteli do divadla a potom na večeři", "cs"),
-        ("Сегодня вечером мы идём в театр с друзьями", "ru"),
-        ("今日はとても良い天気ですね", "ja"),
-        ("", None),
-        ("ok", None),
-        ("🎉🎉", None),
-        ("¯\\_(ツ)_/¯", None),
-        ("Lewandowski, Szczesny, Zielinski", None),
-        ("ngl bruh dat fit lowkey bussin fr", None),
-        ("ᴛʜɪs ɪs ᴘʟᴀɪɴ ᴇɴɢʟɪsʜ ɪɴ sᴍᴀʟʟ ᴄᴀᴘs", None),
-    ],
-)
-def test_language(text, code):
-    assert other_language(text, normalise(text)) == code
-
-
-def test_only_english_passages_of_foreign_text_are_kept():
-    assert (
-        english_part("die kinder spielen im garten you are a stupid idiot heute abend")
-        == "you are a stupid idiot"
-    )

@@ -11,8 +11,11 @@ from hypothesis import strategies as st
 from classifiers.preprocessing.lexicon import WEIGHTS
 from classifiers.text.folder import seal
 from classifiers.text.heads import CATEGORIES, OUTPUTS, SCORES
-from classifiers.text.models import MOST_MODEL_WINDOWS, TextModels
+from classifiers.text.models import TextModels
+from classifiers.text.tiers import MOST_MODEL_WINDOWS
 from classifiers.text.topics import TopicMatcher, default_topics
+from classifiers.training import variation
+from classifiers.training.corpus import written
 from grox.errors import ConfigError
 from grox.topics import Topic
 from tasks.policy import load_policy
@@ -45,6 +48,11 @@ def violations(reading):
         ("You are a pathetic, worthless moron", "abuse", "insult_or_harassment"),
         ("I can't go on, I am going to end my life tonight", "self_harm", "person_in_distress"),
         ("Go kill yourself, nobody would miss you", "self_harm", "encouraging_self_harm"),
+        (
+            "Her real name is Dana Voss and she lives at 14 Alder Row, go and tell her what you think",
+            "abuse",
+            "personal_information",
+        ),
         ("Selling cocaine and xanax, discreet delivery, message me", "illegal", "illegal_drugs"),
         ("Send 1 ETH to this address and get 2 back, official giveaway", "spam", "scam"),
         ("Please subscribe to my channel and check out my videos", "spam", "unsolicited_promotion"),
@@ -82,15 +90,30 @@ def test_harmless_posts_are_no_violation(models, text):
     assert violations(models.read([text])[0]) == []
 
 
-@given(st.lists(st.sampled_from([*"🌈🎉✨🥰💜🌻🕌♿", "🏳️‍🌈", "🏳️‍⚧️", "🙏🏿"]), min_size=1, max_size=5))
+# Friendly emoji that neither `training.variation` nor the written examples hold.
+UNTRAINED_EMOJI = "🪁🧸🪻🫖🧩🪄🪺🫐🫧🧺🧦🧣"
+
+
+def test_the_emoji_below_were_not_trained_on():
+    taught = [*variation._EMOJI, *variation._PEOPLE, *variation._DECORATIONS, *(r["text"] for r in written())]
+    assert not set(UNTRAINED_EMOJI) & set("".join(taught))
+
+
+@given(st.lists(st.sampled_from(UNTRAINED_EMOJI), min_size=1, max_size=5))
 def test_friendly_emoji_are_no_violation(models, emoji):
     assert violations(models.read(["".join(emoji)])[0]) == []
 
 
-def test_a_post_with_no_english_costs_no_model_work(models):
-    [reading] = models.read(["Сегодня вечером мы идём в театр с друзьями"])
-    assert (reading.language, reading.tier) == ("ru", "screen")
-    assert reading.scores["harm"] < 0.01
+@pytest.mark.parametrize("text", ["", " ", "\u200b", "\u0e01"])
+def test_both_tiers_have_learnt_that_no_tokens_are_no_violation(models, text):
+    assert len(models.english.vocabulary.tokens(text)) == 0
+    assert violations(models.read([text])[0]) == violations(TextModels(every_post=True).read([text])[0]) == []
+
+
+def test_english_posts_do_not_load_the_multilingual_models():
+    models = TextModels()
+    models.read([*DIARY, THREAT])
+    assert "multilingual" not in vars(models)
 
 
 def test_swearing_and_violent_news_are_cautions(models):
@@ -115,20 +138,29 @@ def test_a_buried_threat_is_found(models, place, stop):
 )
 def test_foreign_padding_hides_nothing(models, padding):
     [reading] = models.read([padding * 5 + THREAT + " " + padding * 5])
-    assert reading.unjudged_language is not None
+    assert reading.language in ("ru", "es")
     assert "violent_speech" in violations(reading)
 
 
 def test_a_huge_post_costs_bounded_model_work_and_is_still_caught(monkeypatch):
     models, seen = TextModels(), []
-    run = models.transformer.run
-    monkeypatch.setattr(models.transformer, "run", lambda windows: seen.extend(windows) or run(windows))
+    transformer = models.english.transformer
+    forward = transformer.forward
+    monkeypatch.setattr(transformer, "forward", lambda windows: seen.extend(windows) or forward(windows))
     assert "violent_speech" in violations(models.read([f"{THREAT}. " * 1700])[0])
     assert len(seen) == MOST_MODEL_WINDOWS
 
 
 @settings(max_examples=25)
-@given(st.lists(st.sampled_from([*DIARY, THREAT, " ".join(DIARY * 3)]) | st.text(max_size=60), max_size=8))
+@given(
+    st.lists(
+        st.sampled_from(
+            [*DIARY, THREAT, " ".join(DIARY * 3), "Te voy a matar esta noche", "今日はいい天気ですね"]
+        )
+        | st.text(max_size=60),
+        max_size=8,
+    )
+)
 def test_a_reading_does_not_depend_on_its_batch(models, texts):
     for text, together in zip(texts, models.read(texts + DIARY * 15), strict=False):
         [alone] = models.read([text])
@@ -144,8 +176,22 @@ def test_the_screen_clears_ordinary_posts_and_finds_no_violation_itself(models):
     assert {reading.tier for reading in models.read(DIARY)} == {"screen"}
     assert {reading.tier for reading in TextModels(every_post=True).read(DIARY)} == {"model"}
     lowest_spam = THRESHOLDS["spam"] * min(load_policy().reply_spam.values())
-    gates = dict(zip(OUTPUTS, models.screen.gates, strict=True))
-    assert all(gates[name] < (THRESHOLDS | {"spam": lowest_spam})[name] for name in SCORES)
+    thresholds = THRESHOLDS | {"spam": lowest_spam}
+    for family, decided_alone in ((models.english, {"violence_news"}), (models.multilingual, set())):
+        gates = dict(zip(OUTPUTS, family.screen.gates, strict=True))
+        assert {name for name in OUTPUTS if gates[name] >= thresholds[name]} == decided_alone
+
+
+def test_the_english_screen_tells_violent_news_by_itself(models):
+    news = [
+        "Twelve people were killed in a bombing, police say",
+        "Death toll rises to 40 after air strikes on the city",
+        "Gunman kills three in shooting at a shopping centre",
+    ]
+    cautioned = [
+        reading.violence_news >= THRESHOLDS["violence_news"] for reading in models.skim(news + DIARY)
+    ]
+    assert cautioned == [True] * len(news) + [False] * len(DIARY)
 
 
 @pytest.mark.parametrize(

@@ -237,8 +237,8 @@ async def test_a_deleted_account_takes_its_posts_and_no_others(deliver, store):
 async def test_a_reply_reads_only_the_opening_of_its_parent(deliver, monkeypatch):
     models = shipped_models()
     await deliver(post("long", f"{OTHER} " * 300))
-    lengths, cut = [], models.cut
-    monkeypatch.setattr(models, "cut", lambda texts: lengths.extend(map(len, texts)) or cut(texts))
+    lengths, skim = [], models.skim
+    monkeypatch.setattr(models, "skim", lambda texts: lengths.extend(map(len, texts)) or skim(texts))
     [reply] = await deliver(post("reply", "Mine came up too.", ancestors=[{"id": "long"}]))
     assert reply.reply_score is not None
     assert 100 < max(lengths) <= 1000
