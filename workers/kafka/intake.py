@@ -4,12 +4,11 @@ import asyncio
 import logging
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-from grox.errors import InputError, Unavailable
+from grox.errors import InputError
 from grox.events import Event
 from grox.post import AccountDeletion, Record
 from grox.readers import Skipped
@@ -19,10 +18,10 @@ from stores.store import Store
 from workers.engine.backoff import until_available
 from workers.engine.dispatcher import Dispatcher, Part
 from workers.engine.messages import Outcome
-from workers.engine.spill import Held
 from workers.kafka.assignment import Assignment, Origin
 from workers.kafka.cluster import Cluster
 from workers.kafka.dead_letters import dead_letter
+from workers.kafka.originals import Original
 from workers.kafka.outbox import Outbox
 from workers.kafka.producer import Message
 from workers.kafka.records import arrival_of, is_refusal_notice, parse, refused_version
@@ -48,7 +47,7 @@ class Intake:
 
     def accept(self, assignment: Assignment, polled: Mapping[Any, Sequence[Any]]) -> None:
         """Start on polled records. Those of partitions that `assignment` lacks are left alone."""
-        posts: list[tuple[Record, Origin]] = []
+        posts: list[tuple[Record, Original]] = []
         events: list[tuple[Event, Origin]] = []
         unread: list[tuple[InputError, Origin]] = []
         now = time.time()
@@ -63,10 +62,10 @@ class Intake:
                     ledger.open(record.offset, 1)
                     unread.append((error.with_traceback(None), origin))
                     continue
-                before = len(posts) + len(events)
+                before, original = len(posts) + len(events), Original(origin)
                 for item in items:
                     if not isinstance(item, Event | Skipped):
-                        posts.append((item, origin))
+                        posts.append((item, original))
                     elif self._feed and (event := item if isinstance(item, Event) else item.event):
                         events.append((event, origin))
                 ledger.open(record.offset, held := len(posts) + len(events) - before)
@@ -79,29 +78,25 @@ class Intake:
         if unread:
             assignment.start(self._give_up(unread, list(self._judging)), [origin for _, origin in unread])
 
-    def _judge(self, assignment: Assignment, posts: list[tuple[Record, Origin]]) -> None:
-        arrivals = [origin.arrived for _, origin in posts]
+    def _judge(self, assignment: Assignment, posts: list[tuple[Record, Original]]) -> None:
+        arrivals = [original.origin.arrived for _, original in posts]
+        # With their bytes, which count towards a full assignment.
+        origins = [original.origin for _, original in posts]
         for part in self._dispatcher.submit([post for post, _ in posts], arrived=arrivals):
-            origins = [posts[position][1] for position in part.positions]
+            originals = [posts[position][1] for position in part.positions]
             if part.waits_for_media:
-                origin, spilled = self._spill(origins[0])
-                work = self._publish_media(assignment, part, origin, spilled)
-                task = assignment.start(work, [origin], counted=False)
+                (original,) = originals
+                original.spill(self._dispatcher.spill)
+                work = self._publish_media(assignment, part, original)
+                task = assignment.start(work, [original.origin], counted=False)
             else:
                 # An account is no post, so its deletion has no annotation.
                 silent = [isinstance(posts[position][0], AccountDeletion) for position in part.positions]
                 self._judging.add(judged := asyncio.Event())
-                task = assignment.start(self._publish(assignment, part, origins, silent, judged), origins)
+                work = self._publish(assignment, part, originals, silent, judged)
+                task = assignment.start(work, [origins[position] for position in part.positions])
                 task.add_done_callback(partial(self._end_judging, judged))
             task.add_done_callback(partial(_drop_if_abandoned, part))
-
-    def _spill(self, origin: Origin) -> tuple[Origin, Held | None]:
-        """A record may hold a picture and wait for hours, so its bytes go to disk if there is room."""
-        try:
-            spilled = self._dispatcher.spill.put(origin.record.value)
-        except Unavailable:
-            return origin, None
-        return origin._replace(record=replace(origin.record, value=None)), spilled
 
     def _end_judging(self, judged: asyncio.Event, *_: object) -> None:
         self._judging.discard(judged)
@@ -111,21 +106,20 @@ class Intake:
         self,
         assignment: Assignment,
         part: Part,
-        origins: list[Origin],
+        originals: list[Original],
         silent: list[bool],
         judged: asyncio.Event,
     ) -> None:
         messages: list[Message] = []
-        for outcome, origin, is_silent in zip(await part.outcomes(), origins, silent, strict=True):
+        for outcome, original, is_silent in zip(await part.outcomes(), originals, silent, strict=True):
             messages += () if is_silent else self._results(outcome)
-            if outcome.failure:
+            if outcome.failure and (origin := original.take()):
                 assignment.follow_up(self._outbox.publish([self._letter(origin, outcome.failure)]), origin)
         self._end_judging(judged)
         await self._outbox.publish(messages)
 
-    async def _publish_media(
-        self, assignment: Assignment, part: Part, origin: Origin, spilled: Held | None
-    ) -> None:
+    async def _publish_media(self, assignment: Assignment, part: Part, original: Original) -> None:
+        origin = original.origin
         early = await part.text_outcome()
         assignment.progress.set()
         if early.categories and not part.done:
@@ -135,10 +129,7 @@ class Intake:
         del early
         (outcome,) = await part.outcomes()
         messages = self._results(outcome)
-        if outcome.failure:
-            whole = (
-                origin._replace(record=replace(origin.record, value=spilled.read())) if spilled else origin
-            )
+        if outcome.failure and (whole := original.take()):
             messages.append(self._letter(whole, outcome.failure))
         assignment.follow_up(self._outbox.publish(messages), origin)
 
