@@ -4,7 +4,6 @@ import asyncio
 import logging
 import time
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
@@ -21,6 +20,7 @@ from workers.engine.messages import Outcome
 from workers.kafka.assignment import Assignment, Origin
 from workers.kafka.cluster import Cluster
 from workers.kafka.dead_letters import dead_letter
+from workers.kafka.feed_log import FeedLog
 from workers.kafka.originals import Original
 from workers.kafka.outbox import Outbox
 from workers.kafka.producer import Message
@@ -39,7 +39,8 @@ class Intake:
         self._cluster = cluster
         self._dispatcher = dispatcher
         self._store = store
-        self._feed = FeedStore(store.connection, cluster.settings) if cluster.settings.feed else None
+        settings = cluster.settings
+        self._feed = FeedLog(FeedStore(store.connection, settings), metrics) if settings.feed else None
         self._outbox = outbox
         self._metrics = metrics
         # One for each batch of text whose annotations are not yet in the outbox.
@@ -48,7 +49,7 @@ class Intake:
     def accept(self, assignment: Assignment, polled: Mapping[Any, Sequence[Any]]) -> None:
         """Start on polled records. Those of partitions that `assignment` lacks are left alone."""
         posts: list[tuple[Record, Original]] = []
-        events: list[tuple[Event, Origin]] = []
+        events: list[tuple[Event | AccountDeletion, Origin]] = []
         unread: list[tuple[InputError, Origin]] = []
         now = time.time()
         for partition, records in polled.items():
@@ -66,6 +67,8 @@ class Intake:
                 for item in items:
                     if not isinstance(item, Event | Skipped):
                         posts.append((item, original))
+                        if self._feed and isinstance(item, AccountDeletion):
+                            events.append((item, origin))
                     elif self._feed and (event := item if isinstance(item, Event) else item.event):
                         events.append((event, origin))
                 ledger.open(record.offset, held := len(posts) + len(events) - before)
@@ -73,8 +76,8 @@ class Intake:
                     self._metrics.skipped.inc()
         if posts:
             self._judge(assignment, posts)
-        if events:
-            assignment.start(self._record(events), [origin for _, origin in events])
+        if self._feed and events:
+            assignment.start(self._feed.write(events), [origin for _, origin in events])
         if unread:
             assignment.start(self._give_up(unread, list(self._judging)), [origin for _, origin in unread])
 
@@ -139,18 +142,6 @@ class Intake:
         if outcome.reply:
             messages.append(Message(self._cluster.reply_scores, key, outcome.reply))
         return messages
-
-    async def _record(self, events: list[tuple[Event, Origin]]) -> None:
-        assert self._feed
-        # With the record's own time, an event that is delivered again changes nothing.
-        dated = [
-            event
-            if event.at
-            else event.model_copy(update={"at": datetime.fromtimestamp(origin.arrived, UTC)})
-            for event, origin in events
-        ]
-        await until_available(partial(self._feed.record, dated))
-        self._metrics.events.inc(len(dated))
 
     async def _give_up(self, unread: list[tuple[InputError, Origin]], earlier: list[asyncio.Event]) -> None:
         """An unreadable record may be an edit, so the post that it names no longer counts as judged."""

@@ -8,6 +8,8 @@ from contextlib import asynccontextmanager
 from aiokafka import ConsumerRecord, TopicPartition
 
 from grox.settings import Settings
+from stores.feed import keys
+from stores.feed.store import FeedStore
 from tests.media_samples import Site
 from tests.processes import until
 from tests.support import CLEAN, THREAT
@@ -77,3 +79,33 @@ async def test_a_record_of_many_posts_is_spilled_once_and_is_one_dead_letter(set
         assert polls.dispatcher.spill.size < 4 * len(record.value)
         await polls.finished()
     assert polls.on(polls.cluster.dead_letters) == [record.value] and len(polls.latest) == 15
+
+
+def jetstream(user, operation, second):
+    commit = {"operation": operation, "collection": "app.bsky.graph.follow", "rkey": "1"}
+    if operation == "create":
+        commit["record"] = {"subject": "did:plc:dan"}
+    return {"did": user, "time_us": (1767225600 + second) * 10**6, "kind": "commit", "commit": commit}
+
+
+async def test_an_undo_and_an_erasure_follow_events_that_are_slow_to_store(settings, store, monkeypatch):
+    record, let_go = FeedStore.record, asyncio.Event()
+
+    async def slow_to_follow(feed, events):
+        if events[0].action == "follow":
+            await let_go.wait()
+        await record(feed, events)
+
+    monkeypatch.setattr(FeedStore, "record", slow_to_follow)
+    ann, bob = "did:plc:ann", "did:plc:bob"
+    async with polling(store, feed=True) as polls:
+        polls.poll(jetstream(ann, "create", 0), jetstream(bob, "create", 0))
+        polls.poll(jetstream(ann, "delete", 1))
+        gone = {"active": False, "did": bob, "status": "deleted"}
+        polls.poll({"did": bob, "time_us": 1767225602 * 10**6, "kind": "account", "account": gone})
+        assert polls.dispatcher.pending == 1
+        await until(lambda: not polls.dispatcher.pending, "the engine has erased the account")
+        let_go.set()
+        await polls.finished()
+    follows = await store.connection.run(("ZRANGE", keys.FOLLOWS + user, 0, -1) for user in (ann, bob))
+    assert follows == [[b"unfollow:did:plc:dan"], []]
