@@ -70,6 +70,8 @@ class MediaBacklog:
         # By caller and kind. In the order of their next turns.
         self._ready: dict[tuple[Caller, _Kind], deque[WaitingPost]] = {}
         self._reading: dict[WaitingPost, asyncio.Task[None]] = {}
+        # By id: the waiting post whose text was the last record of that id to be stored.
+        self._last_stored: dict[str, WaitingPost] = {}
         self.spill = Spill()
         self.count = 0
 
@@ -118,10 +120,17 @@ class MediaBacklog:
         self._unblock(waiting, first=first)
         self._start_more()
 
-    def stored(self, record: Record, outcome: Outcome) -> None:
-        """Note a record that has been stored, for the earlier posts with its id that still wait."""
+    def stored(self, record: Record, outcome: Outcome, own: WaitingPost | None) -> None:
+        """Note a record that has been stored, for the earlier posts with its id that still wait.
+
+        `own` is the record's own place in the backlog, if it has one.
+        """
         if record.id not in self._by_id or isinstance(record, AccountDeletion):
             return
+        if earlier := self._last_stored.pop(record.id, None):
+            earlier.part.superseded = True
+        if own:
+            self._last_stored[record.id] = own
         for waiting in self._reading:
             waiting.overtaken |= waiting.id == record.id and waiting.keep
         if isinstance(record, Deletion) and not outcome.failure:
@@ -212,6 +221,8 @@ class MediaBacklog:
         del self._by_id[waiting.id][waiting]
         if not self._by_id[waiting.id]:
             del self._by_id[waiting.id]
+        if self._last_stored.get(waiting.id) is waiting:
+            del self._last_stored[waiting.id]
         self.count -= 1
         # They have waited their turn already.
         for follower in waiting.followers:

@@ -224,8 +224,8 @@ class Dispatcher:
         if isinstance(result, list):
             final = [outcome for at, outcome in enumerate(result) if at not in piece.waiting]
             if self.backlog:
-                for record, outcome in zip(piece.records, result, strict=True):
-                    self._media.stored(record, outcome)
+                for at, (record, outcome) in enumerate(zip(piece.records, result, strict=True)):
+                    self._media.stored(record, outcome, piece.waiting.get(at))
         if piece.part and result is None:
             piece.part.cancel()
         elif piece.part:

@@ -27,11 +27,13 @@ class Part:
     A part that `waits_for_media` is one post, which has media or quotes or reposts a post that waits.
     """
 
-    __slots__ = ("_early", "_final", "_text_judged", "positions", "waits_for_media")
+    __slots__ = ("_early", "_final", "_text_judged", "positions", "superseded", "waits_for_media")
 
     def __init__(self, *, waits_for_media: bool = False) -> None:
         self.positions: list[int] = []
         self.waits_for_media = waits_for_media
+        # True once a later record with its post's id is stored, which makes `text_outcome` stale.
+        self.superseded = False
         loop = asyncio.get_running_loop()
         self._final: asyncio.Future[list[Outcome]] = loop.create_future()
         self._text_judged: asyncio.Future[None] | None = loop.create_future() if waits_for_media else None

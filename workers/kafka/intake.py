@@ -125,7 +125,7 @@ class Intake:
         origin = original.origin
         early = await part.text_outcome()
         assignment.progress.set()
-        if early.categories and not part.done:
+        if early.categories and not (part.done or part.superseded):
             # A violation in the text is told at once.
             annotation = Message(self._cluster.annotations, early.id.encode(), early.annotation)
             assignment.follow_up(self._outbox.publish([annotation]), origin)

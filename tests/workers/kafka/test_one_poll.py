@@ -109,3 +109,14 @@ async def test_an_undo_and_an_erasure_follow_events_that_are_slow_to_store(setti
         await polls.finished()
     follows = await store.connection.run(("ZRANGE", keys.FOLLOWS + user, 0, -1) for user in (ann, bob))
     assert follows == [[b"unfollow:did:plc:dan"], []]
+
+
+async def test_a_violation_is_not_published_after_the_edit_that_removed_it(settings, store):
+    with Site() as site:
+        site.pages["/a"] = 200, {}, site.held(b"x")
+        threat = {"text": THREAT, "media": [{"type": "image", "url": f"{site.url}/a"}]}
+        async with polling(store, media_allow="127.0.0.1", media_fetch_timeout=120) as polls:
+            edited = [{"id": "edited", **threat}, {"id": "edited", "text": CLEAN}]
+            polls.poll(*edited, {"id": "worse", "text": CLEAN}, {"id": "worse", **threat})
+            await until(lambda: polls.latest.get("worse", {}).get("violations"), "the threat is published")
+            assert (polls.latest["edited"]["text"], polls.latest["edited"]["violations"]) == (CLEAN, [])
