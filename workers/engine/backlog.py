@@ -22,6 +22,8 @@ from workers.engine.work import LONG_POST_WORK, work_of
 log = logging.getLogger(__name__)
 
 _MOST_DISK_BYTES = 8 * 1024**3
+# For what a full disk does not take.
+_MOST_MEMORY_BYTES = 64 * 1024**2
 _POSTS_AT_ONCE = 16
 # Recordings are read one by one and slowly, and a long post keeps an engine busy. Each kind gets only so many
 # of those places.
@@ -77,8 +79,9 @@ class MediaBacklog:
 
     @property
     def full(self) -> bool:
-        """True at the limit of posts or of disk."""
-        return self.count >= self._limit or self.spill.size >= _MOST_DISK_BYTES
+        """True at the limit of posts, of disk or of memory."""
+        has_room = self.spill.size < _MOST_DISK_BYTES and self.spill.overflow < _MOST_MEMORY_BYTES
+        return self.count >= self._limit or not has_room
 
     def awaited_by(self, post: Post, caller: Caller) -> list[WaitingPost]:
         """The caller's waiting posts that `post` quotes or reposts, and whose verdict it so depends on."""
@@ -86,8 +89,8 @@ class MediaBacklog:
         return [earlier for key in ids if (earlier := self._latest(key, caller))]
 
     def add(self, waiting: WaitingPost, post: Post) -> None:
-        """It is not read before `release` or `text_judged`. Raises Unavailable if the disk is full."""
-        waiting.content = self.spill.put(pickle.dumps(post))
+        """It is not read before `release` or `text_judged`."""
+        waiting.content = self.spill.hold(pickle.dumps(post))
         enclosed = post.embedded()
         waiting.encloses = bool(enclosed)
         if work_of(post) > LONG_POST_WORK:
@@ -109,10 +112,7 @@ class MediaBacklog:
         elif GAVE_UP in result.cautions or orjson.loads(result.annotation)["deleted"]:
             self._end(waiting, [result])
         else:
-            try:
-                waiting.part.set_text_outcome(self.spill.put(pickle.dumps(tuple(result))))
-            except Unavailable as error:
-                waiting.part.finish(error)
+            waiting.part.set_text_outcome(self.spill.hold(pickle.dumps(tuple(result))))
         self.release(waiting)
 
     def release(self, waiting: WaitingPost, *, first: bool = False) -> None:

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Iterable, Sequence
 from typing import Self
 
-from grox.errors import Unavailable
 from grox.post import AccountDeletion, Post, Record
 from grox.settings import Settings
 from workers.engine.backlog import MediaBacklog, WaitingPost
@@ -181,11 +180,7 @@ class Dispatcher:
             route="alone" if self._is_huge(work_of(post), caller) else "media",
             outlasts_caller=text_first and caller is not self._stream,
         )
-        try:
-            self._media.add(waiting, post)
-        except Unavailable as error:
-            part.finish(error)
-            return None
+        self._media.add(waiting, post)
         if text_first:
             return waiting
         self._media.release(waiting)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from grox.errors import Unavailable
 from workers.engine.spill import Held, Spill
 from workers.kafka.assignment import Origin
 
@@ -21,10 +20,7 @@ class Original:
         """A record may hold a picture and wait for hours, so its bytes leave `origin` for the disk."""
         record = self.origin.record
         if record.value is not None:
-            try:
-                self._spilled = spill.put(record.value)
-            except Unavailable:
-                return
+            self._spilled = spill.hold(record.value)
             self.origin = self.origin._replace(record=replace(record, value=None))
 
     def take(self) -> Origin | None:

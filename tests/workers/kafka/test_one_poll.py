@@ -1,6 +1,7 @@
 """What the intake makes of records that come together. The tests make the polls, so that they are exact."""
 
 import asyncio
+import errno
 import json
 import time
 from contextlib import asynccontextmanager
@@ -120,3 +121,18 @@ async def test_a_violation_is_not_published_after_the_edit_that_removed_it(setti
             polls.poll(*edited, {"id": "worse", "text": CLEAN}, {"id": "worse", **threat})
             await until(lambda: polls.latest.get("worse", {}).get("violations"), "the threat is published")
             assert (polls.latest["edited"]["text"], polls.latest["edited"]["violations"]) == (CLEAN, [])
+
+
+async def test_a_full_disk_holds_the_stream_back_and_loses_nothing(settings, store, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.pwrite", full)
+    monkeypatch.setattr("workers.engine.backlog._MOST_MEMORY_BYTES", 100)
+    async with polling(store) as polls:
+        (record,) = polls.poll({"id": "1", "text": "!raise", "media": ABSENT})
+        assert polls.dispatcher.full
+        await polls.finished()
+        await until(lambda: not polls.dispatcher.spill.overflow, "the memory is freed")
+        assert not polls.dispatcher.full
+    assert polls.on(polls.cluster.dead_letters) == [record.value] and "1" in polls.latest
