@@ -13,7 +13,7 @@ from grox.wire import MAX_POSTS, Decision, Name, Reason, Revision, Strict, examp
 
 Role = Literal["admin", "moderator", "platform", "viewer"]
 Status = Literal["banned", "trusted", "normal"]
-QueueName = Literal["all", "reported", Category, "doubtful"]
+QueueName = Literal["all", "reported", "hidden", Category, "doubtful"]
 Action = Literal[
     "keep", "limit", "remove", "undo", "ban", "trust", "restore", "erase", "add_key", "revoke_key"
 ]

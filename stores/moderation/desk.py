@@ -27,6 +27,8 @@ from stores.moderation.review_queues import Move, ReviewQueues, Row
 from stores.moderation.standing import Standing
 from stores.moderation.webhook_outbox import WebhookOutbox
 
+_ROWS_AT_ONCE = 500
+
 
 class Stored(NamedTuple):
     """One write by an engine. `before` is None for a post that was not stored; `after` is () for an ancestor.
@@ -128,7 +130,9 @@ class Desk:
                 "has_key", (), [(POST_PREFIX + row.post_id, ()) for row in rows]
             )
             expired += [row for row, exists in zip(rows, stored, strict=True) if not exists]
-        await self.replace_rows(expired)
+        # Only now, since taking rows out would shift the pages that are being read.
+        for start in range(0, len(expired), _ROWS_AT_ONCE):
+            await self.replace_rows(expired[start : start + _ROWS_AT_ONCE])
 
     async def _settle_bans(self, writes: Sequence[Stored]) -> list[str]:
         """Apply a ban that was made or lifted during a write, and so missed it. Returns what changed."""

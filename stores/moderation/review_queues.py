@@ -2,17 +2,19 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, Sequence
 from typing import NamedTuple, get_args
 
 from grox.desk_wire import QueueName
 from grox.label_record import FORMAT
 from stores.connection import Argument, Command, Connection
-from stores.moderation.triage import ALL, DOUBTFUL, TIME_SPAN, Place
+from stores.moderation.triage import ALL, DOUBTFUL, HIDDEN, TIME_SPAN, Place
 
 QUEUES: tuple[str, ...] = get_args(QueueName)
 MAX_ROWS = 10_000
-MAX_CAMPAIGN_POSTS = 100_000
+# For the queue of hidden posts, and for the posts behind one row. A flood must not leave someone hidden with
+# nobody to look at it, so this is only a last guard on memory.
+MAX_HIDDEN = 1_000_000
 
 _QUEUE = f"grox:activity:{FORMAT}:review:"
 KEYS = tuple(_QUEUE + name for name in QUEUES)
@@ -22,7 +24,7 @@ _OVERFLOW = f"grox:activity:{FORMAT}:overflow"
 _SETTLED = f"grox:activity:{FORMAT}:settled:"
 # No UTF-8 text has this byte, so no post's id can pass for a campaign's row.
 _CAMPAIGN_MARK = b"\xff"
-_CAMPAIGN_QUEUES = (ALL, "spam")
+_CAMPAIGN_QUEUES = (ALL, "spam", HIDDEN)
 _PAGE = 1000
 
 _log = logging.getLogger(__name__)
@@ -45,12 +47,12 @@ class Move(NamedTuple):
 
 
 class ReviewQueues:
-    """A full queue loses its least harmful rows, which are counted. Their posts keep their labels."""
+    """A full queue loses its least harmful rows, which are counted. Hidden posts stay in a queue of their own."""
 
     def __init__(self, connection: Connection, retention: int) -> None:
         self._connection = connection
         self._retention = retention
-        self._warned = False
+        self._warned: set[str] = set()
 
     async def move(self, moves: Sequence[Move]) -> None:
         """Put each post in its place, and take it out of every other."""
@@ -62,7 +64,7 @@ class ReviewQueues:
                 removed[_CAMPAIGN + former].append(post_id)
             if place and campaign:
                 added[_CAMPAIGN + campaign] += (place.priority, post_id)
-                for name in _CAMPAIGN_QUEUES:
+                for name in place.queues.intersection(_CAMPAIGN_QUEUES):
                     added[_QUEUE + name] += (place.priority, _CAMPAIGN_MARK + campaign.encode())
             for name in QUEUES:
                 if place and not campaign and name in place.queues:
@@ -98,18 +100,20 @@ class ReviewQueues:
         ids = await self._connection.one("ZREVRANGE", _CAMPAIGN + campaign, offset, offset + limit - 1)
         return [key.decode() for key in ids]
 
-    async def waiting(self) -> AsyncIterator[list[Row]]:
+    async def waiting(self) -> AsyncGenerator[list[Row], None]:
         """Pages of every post that waits, with campaigns opened up. A post may come twice."""
         sizes = await self.sizes()
+        opened: set[str | None] = {None}
         # Until the queue of all rows overflows, it holds every row of the others.
         for name in QUEUES if await self.overflow() else (ALL,):
             for offset in range(0, sizes[name], _PAGE):
                 rows = await self.rows(name, offset=offset, limit=_PAGE)
                 yield [row for row in rows if not row.campaign]
                 for _, campaign, posts in rows:
-                    for start in range(0, posts if campaign else 0, _PAGE):
+                    for start in range(0, 0 if campaign in opened else posts, _PAGE):
                         ids = await self.campaign(str(campaign), offset=start, limit=_PAGE)
                         yield [Row(key, campaign) for key in ids]
+                    opened.add(campaign)
 
     async def sizes(self) -> dict[str, int]:
         """The number of rows in each queue."""
@@ -137,14 +141,28 @@ class ReviewQueues:
         return [score is not None or bool(left) for score, left in zip(scores, settled, strict=True)]
 
     async def _trim(self, keys: Sequence[str]) -> None:
-        limits = [MAX_ROWS if key.startswith(_QUEUE) else MAX_CAMPAIGN_POSTS for key in keys]
+        roomy = {key for key in keys if key == _QUEUE + HIDDEN or key.startswith(_CAMPAIGN)}
+        limits = [MAX_HIDDEN if key in roomy else MAX_ROWS for key in keys]
         trims = (("ZREMRANGEBYRANK", key, 0, -most - 1) for key, most in zip(keys, limits, strict=True))
         lost = dict(zip(keys, await self._connection.run(trims), strict=True))
         if count := lost.get(_QUEUE + ALL):
             await self._connection.one("INCRBY", _OVERFLOW, count)
-            if not self._warned:
-                self._warned = True
-                _log.info("The review queue is full, so its least harmful rows leave it; their labels stay.")
+            self._say_once(
+                logging.INFO,
+                "The review queue is full, so its least harmful rows leave it. Their labels stay, "
+                "and hidden posts still wait in the queue `hidden`.",
+            )
+        if any(lost[key] for key in roomy):
+            self._say_once(
+                logging.WARNING,
+                f"Over {MAX_HIDDEN:,} hidden posts await review, so the least harmful leave the queue; "
+                "decide some, or shorten GROX_RETENTION_DAYS.",
+            )
+
+    def _say_once(self, level: int, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            _log.log(level, message)
 
     async def _drop_empty(self, campaigns: Sequence[str]) -> None:
         sizes = await self._connection.run(("ZCARD", _CAMPAIGN + key) for key in campaigns)

@@ -18,6 +18,8 @@ from stores.moderation.review_queues import MAX_ROWS
 from stores.store import Store
 
 MAX_TERMS = 12
+# Campaigns and hidden posts can make the queues as large as the store, and a search must not grow with it.
+MAX_WAITING = 100_000
 # The script matches no more of a term than this, which bounds its work on a long post.
 _PATTERN_CHARS = 32
 _PAGE = 1000
@@ -90,8 +92,12 @@ async def _candidates(store: Store, query: Query) -> AsyncGenerator[list[str], N
         yield await desk.index.newest_by(query.author, offset=0, limit=_PAGE)
     async for page in desk.index.recent():
         yield page
-    async for rows in desk.queues.waiting():
-        yield [row.post_id for row in rows]
+    left = MAX_WAITING
+    async with aclosing(desk.queues.waiting()) as pages:
+        async for rows in pages:
+            yield [row.post_id for row in rows[:left]]
+            if (left := left - len(rows)) <= 0:
+                break
     for offset in range(0, MAX_ROWS, _PAGE):
         if not (page := await store.overrides.ids(offset=offset, limit=_PAGE)):
             break

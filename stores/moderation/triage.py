@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 from grox.annotation import CATEGORY_OF, Category, Violation
 from stores.content.posts import StoredPost
+from stores.moderation.announcements import State
 from stores.moderation.cases import Case
 
 ALL = "all"
 REPORTED = "reported"
 DOUBTFUL = "doubtful"
+HIDDEN = "hidden"
 
 _URGENT, _HARMFUL, _UNSUITABLE, _SPAM, _DOUBTFUL = range(5, 0, -1)
 # A report ranks with a threat of this score: above a model's guess, and below a plain threat. More add to it.
@@ -84,6 +86,8 @@ def place(stored: StoredPost | None, case: Case) -> Place | None:
         queues.add(DOUBTFUL)
         scores = (stored.judgement or {}).get("scores", {})
         ranks.append((_DOUBTFUL, max(scores.get(name, 0) for name in CATEGORY_OF)))
+    if case.told and State.parse(case.told).for_adults == "drop":
+        queues.add(HIDDEN)
     rank, confidence = max(ranks)
     priority = (10 * rank + min(max(int(10 * confidence), 0), 9)) * TIME_SPAN + case.opened_at
     # A copy that is also a threat, or was reported, must not be lost among the others.

@@ -34,7 +34,7 @@ async def awaiting_review(
         misplaced = [
             row
             for row, place in zip(rows, places, strict=True)
-            if not (place and place.campaign == row.campaign and (campaign or queue in place.queues))
+            if not (place and place.campaign == row.campaign and (row.campaign or queue in place.queues))
         ]
         if not misplaced:
             break
@@ -71,6 +71,8 @@ def _reasons(backend: Backend, stored: StoredPost, case: Case, reports: Sequence
     yield from (found.reason for found in sorted(grounds.violations, key=triage.gravity, reverse=True))
     if grounds.labelled:
         yield from (f"Labelled {', '.join(given)} by {source}." for source, given in stored.sources.items())
+    if grounds and not stored.first_hand:
+        yield "Known only from inside another post, which may have misquoted it or its author."
     if grounds.doubtful:
         scores, thresholds = (stored.judgement or {}).get("scores", {}), backend.policy.thresholds
         name = max(CATEGORY_OF, key=lambda name: scores.get(name, 0) / (thresholds[name] or 1))

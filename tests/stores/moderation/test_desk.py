@@ -111,6 +111,32 @@ async def test_a_full_queue_loses_its_least_harmful_row_and_counts_it(store, mon
     assert await waiting(store) == ["threat"]
 
 
+async def test_a_flood_pushes_no_hidden_post_out_of_review(store, monkeypatch):
+    monkeypatch.setattr(review_queues, "MAX_ROWS", 2)
+    await write(store, "copy", "spam", hook=False)
+    await store.desk.after_store([Stored("copy", "ann", None, HIDDEN, True, "campaign")], time.time())
+    flood = [f"flood{number}" for number in range(3)]
+    for post_id in ("wronged", *flood):
+        await write(store, post_id, "spam")
+    await write(store, "shown")
+    await store.desk.report("shown", Report(by="bob", reason="r", appeal=False, at=datetime.now(UTC)))
+    assert "wronged" not in await waiting(store) + await waiting(store, "spam")
+    assert set(await waiting(store, "hidden")) == {"copy", "wronged", *flood}
+
+    await store.desk.relabelled({"wronged": (await decide(store, "wronged", "safe")).before})
+    await store.connection.one("DEL", "grox:post:copy")
+    await store.desk.drop_expired_rows()
+    assert set(await waiting(store, "hidden")) == set(flood)
+
+
+async def test_a_search_looks_through_a_bounded_part_of_the_queues(settings, monkeypatch):
+    monkeypatch.setattr("stores.moderation.search.MAX_WAITING", 2)
+    async with Store(settings.model_copy(update={"search_posts": 1})) as store:
+        for number in range(4):
+            await write(store, str(number), "spam", text="Damson wine")
+        assert await search(store, Query.parse("damson"), limit=9) == ["3", "2"]
+
+
 async def test_what_is_kept_about_a_post_expires_with_it_and_lasts_with_its_decision(store):
     await write(store, "1", "spam")
     await store.desk.report("1", Report(by="bob", reason="r", appeal=False, at=datetime.now(UTC)))

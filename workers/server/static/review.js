@@ -9,7 +9,7 @@ import {
   CATEGORIES, DECISIONS, authorKey, authorLink, emptyState, isCovered, plural, postRow, problem, refill, reviewLink, uncoverSwitch,
 } from "./parts.js";
 
-const QUEUES = { all: "All", reported: "Reported", ...CATEGORIES, doubtful: "In doubt", decided: "Decided" };
+const QUEUES = { all: "All", reported: "Reported", hidden: "Hidden", ...CATEGORIES, doubtful: "In doubt", decided: "Decided" };
 const CHOICES = {
   keep: ["Keep", "S", "safe", "Show it to everyone"],
   limit: ["Limit", "L", "low_risk", "No ads beside it; with a category, behind a warning and not for minors"],
