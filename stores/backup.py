@@ -151,6 +151,7 @@ async def restore(connection: Connection, lines: Sequence[bytes]) -> Imported:
 
     now, records = time.time() * 1000, [line for line in parsed if isinstance(line, _Record)]
     alive = [record for record in records if record.expires is None or record.expires > now]
+    expired, alive = len(records) - len(alive), await _without_deleted(connection, alive)
     for record in alive:
         record.key = _WAITING_KEYS if record.key == named_keys.KEY else record.key
     await connection.run([("HSET", _IMPORTING, "id", backup), ("HSETNX", _IMPORTING, "taken", 0)])
@@ -160,7 +161,15 @@ async def restore(connection: Connection, lines: Sequence[bytes]) -> Imported:
         await _finish(connection)
     else:
         await connection.one("HSET", _IMPORTING, "taken", last)
-    return Imported(records=len(records), expired=len(records) - len(alive), done=done)
+    return Imported(records=len(records), expired=expired, done=done)
+
+
+async def _without_deleted(connection: Connection, records: list[_Record]) -> list[_Record]:
+    """A post may be deleted while an import is under way or interrupted, and must not come back."""
+    posts = [record.key for record in records if record.key.startswith(POST_PREFIX)]
+    markers = await connection.run(("HEXISTS", key, "deleted") for key in posts)
+    deleted = {key for key, marked in zip(posts, markers, strict=True) if marked}
+    return [record for record in records if record.key not in deleted]
 
 
 async def _keys(connection: Connection) -> AsyncIterator[list[str]]:

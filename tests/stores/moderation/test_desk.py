@@ -279,6 +279,16 @@ async def test_a_backup_restores_every_kind_of_key_in_parts_that_may_repeat(stor
     assert await seen_as(store, "1") == ("medium_risk", "drop")
 
 
+async def test_taking_up_an_import_revives_no_post_that_was_deleted_meanwhile(store):
+    await write(store, "1", text="Marmalade")
+    lines = await exported(store)
+    await store.connection.run(("DEL", key) for key in contents(lines))
+    await backup.restore(store.connection, lines[:-1])
+    await store.posts.write([Deletion(id="1")])
+    assert (await backup.restore(store.connection, lines)).done
+    assert await store.posts.contents(["1"]) == {} and await seen_as(store, "1") == ("medium_risk", "drop")
+
+
 async def test_an_import_writes_no_key_but_groxs_own(store):
     record = {"n": 1, "key": "session:1", "type": "string", "data": ["x"]}
     with pytest.raises(InputError, match="key"):
