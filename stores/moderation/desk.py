@@ -83,6 +83,26 @@ class Desk:
                 review = write.review if write.review or again or write.before != write.after else None
                 news[write.id] = News(before, review, write.campaign, judged=True)
         await self._refresh(news)
+        await self.unquote([write.id for write in writes if DELETED in write.after])
+
+    async def unquote(self, deleted: Sequence[str]) -> None:
+        """Take deleted posts' words out of the reasons that were given about them."""
+        if not (deleted and (quoting := await self.audit.quoting(deleted))):
+            return
+        by_author: dict[str, dict[str, str]] = {}
+        for act in quoting.values():
+            if act.author and act.reason and act.unquoted:
+                by_author.setdefault(act.author, {})[act.reason] = act.unquoted
+        # A ban that is made with a removal has the same reason. It goes first, so that a retry finds it.
+        for author, reasons in by_author.items():
+            await self.audit.reword(author, reasons)
+            if (status := await self._standing.get(author)).reason in reasons:
+                reworded = status.model_copy(update={"reason": reasons[status.reason]})
+                await self._standing.set(author, reworded, if_status=status.status)
+        await self.audit.replace(
+            {number: act._replace(reason=act.unquoted, unquoted=None) for number, act in quoting.items()}
+        )
+        await self._posts.note_erasure()
 
     async def relabelled(
         self, before: Mapping[str, Labels | None], *, campaign: str | None = None, labelled: bool = False

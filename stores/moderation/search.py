@@ -5,7 +5,7 @@ through the posts where they are, a page at a time, and the few that it lets thr
 """
 
 import re
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncGenerator
 from contextlib import aclosing
 from dataclasses import dataclass
 from typing import Self, get_args
@@ -14,6 +14,7 @@ from grox.annotation import Category
 from grox.errors import InputError
 from grox.label_record import POST_PREFIX
 from stores.content.posts import StoredPost
+from stores.moderation.post_texts import names_of, texts_of
 from stores.moderation.review_queues import MAX_ROWS
 from stores.store import Store
 
@@ -55,8 +56,8 @@ class Query:
         if stored.post is None:
             return False
         categories = {found.category for found in (*stored.violations, stored.override) if found}
-        names = {name.lower().removeprefix("@") for name in _names(stored)}
-        text = "\n".join(_texts(stored))
+        names = {name.lower().removeprefix("@") for name in names_of(stored)}
+        text = "\n".join(texts_of(stored))
         return (
             self.category in ("", *categories)
             and (not self.author or self.author.lower().removeprefix("@") in names)
@@ -102,19 +103,6 @@ async def _candidates(store: Store, query: Query) -> AsyncGenerator[list[str], N
         if not (page := await store.overrides.ids(offset=offset, limit=_PAGE)):
             break
         yield page
-
-
-def _names(stored: StoredPost) -> list[str]:
-    author = stored.post.author if stored.post else None
-    return [name for name in (author.id, author.handle, author.name) if name] if author else []
-
-
-def _texts(stored: StoredPost) -> Iterator[str]:
-    post, judgement = stored.post, stored.judgement or {}
-    assert post
-    texts = [*_names(stored), post.text, post.title, judgement.get("transcript"), judgement.get("image_text")]
-    texts += [text for link in post.links for text in (link.url, link.title, link.description)]
-    return filter(None, [*texts, *(item.alt for item in post.media)])
 
 
 def _expression(term: str) -> str:

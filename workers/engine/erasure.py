@@ -1,11 +1,13 @@
 """Erasing a person: their posts, profile, reports, events and follows."""
 
 from collections.abc import Awaitable, Callable
+from math import inf
 
 from grox.post import Deletion
 from grox.settings import Settings
 from stores.feed.store import FeedStore
 from stores.moderation.audit import Act
+from stores.moderation.journal import Journal
 from stores.moderation.standing import StatusRecord
 from stores.store import Store
 
@@ -39,6 +41,8 @@ async def erase_author(
     and the erasure is logged even if nothing was found. A ban stays, without its reason.
     """
     desk, deleted = store.desk, 0
+    # An act that a crash left unlogged has a reason too, which must not reach the log after the erasure.
+    await Journal(store).recover(inf, author=author)
     await (desk.index.sweep(author) if thorough else index_author(store, author))
     async for ids in desk.index.all_by(author):
         # A copy inside another post may name anyone's post, which a deletion's marker would then keep out.

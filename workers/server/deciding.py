@@ -9,6 +9,9 @@ from grox.desk_wire import Action, Undecided
 from grox.wire import Decision
 from stores.content.posts import StoredPost
 from stores.moderation.audit import Act
+from stores.moderation.journal import Intent, Journal
+from stores.moderation.overrides import Decided
+from stores.moderation.post_texts import unquoted
 from tasks.moderation.decisions import labels_for
 from workers.server.backend import Backend
 
@@ -27,39 +30,30 @@ class Shown(NamedTuple):
 
 async def decide(backend: Backend, posts: Sequence[Shown], decision: Decision, by: str) -> list[Undecided]:
     """Apply one decision to each post, and return those that it did not reach."""
-    store, reason = backend.store, decision.reason.strip()
-    refused, acts = [], []
-    before: dict[str, tuple[str, ...]] = {}
-    await store.desk.watch([post.id for post in posts])
+    store, ids = backend.store, [post.id for post in posts]
+    await store.desk.watch(ids)
+    planned = {
+        stored.id: _plan(backend, stored, decision, by) for stored in await store.posts.get(ids) if stored
+    }
+    await Journal(store).begin([intent for _, intent in planned.values()])
+    refusals: list[Undecided] = []
+    outcomes: list[tuple[Intent, Decided]] = []
     try:
-        for shown, stored in zip(posts, await store.posts.get([post.id for post in posts]), strict=True):
-            if stored is None:
-                refused.append(Undecided(id=shown.id, code=404, message="No post has this id."))
+        for shown in posts:
+            if shown.id not in planned:
+                refusals.append(Undecided(id=shown.id, code=404, message="No post has this id."))
                 continue
-            verdict, category, remove = decision.verdict, decision.category, decision.remove
-            labels = labels_for(verdict, category, stored.violations, backend.policy, remove)
-            override = Override(
-                verdict=verdict,
-                category=category,
-                labels=labels,
-                by=by,
-                reason=reason,
-                at=datetime.now(UTC),
-                remove=remove,
-            )
+            override, intent = planned[shown.id]
             decided = await store.overrides.set(
                 shown.id, override, if_text=shown.text, if_revision=shown.revision
             )
-            # A refused post is followed up too: this may be the retry of a request that died half way.
-            before[shown.id] = decided.before
-            if decided:
-                acts.append(Act(_action(override), by, reason, shown.id, _author(stored), verdict, category))
-            else:
-                refused.append(await _conflict(backend, shown.id, decided.outcome))
+            outcomes.append((intent, decided))
+            if not decided:
+                refusals.append(await _conflict(backend, shown.id, decided.outcome))
     finally:
         # What was decided before a failure is decided, and must be logged and announced.
-        await _follow_up(backend, acts, before)
-    return refused
+        await _follow_up(backend, outcomes)
+    return refusals
 
 
 async def undo(
@@ -73,18 +67,46 @@ async def undo(
 ) -> Undecided | None:
     """Take back the decision of `by`, or with None whatever stands. Returns why not, if it was refused."""
     await backend.store.desk.watch([stored.id])
+    act = _act("undo", logged_as, reason or "Decision undone", stored)
+    intent = Intent(act=act, at=stored.override.at if stored.override else None)
+    await Journal(backend.store).begin([intent])
     decided = await backend.store.overrides.undo(stored.id, by=by, if_revision=revision)
-    if not decided:
-        return await _conflict(backend, stored.id, decided.outcome)
-    act = Act("undo", logged_as, reason or "Decision undone", stored.id, _author(stored))
-    await _follow_up(backend, [act] if decided.outcome == "done" else [], {stored.id: decided.before})
-    return None
+    await _follow_up(backend, [(intent, decided)])
+    return None if decided else await _conflict(backend, stored.id, decided.outcome)
 
 
-async def _follow_up(backend: Backend, acts: Sequence[Act], before: dict[str, tuple[str, ...]]) -> None:
+def _plan(backend: Backend, stored: StoredPost, decision: Decision, by: str) -> tuple[Override, Intent]:
+    verdict, category, remove = decision.verdict, decision.category, decision.remove
+    override = Override(
+        verdict=verdict,
+        category=category,
+        labels=labels_for(verdict, category, stored.violations, backend.policy, remove),
+        by=by,
+        reason=decision.reason.strip(),
+        at=datetime.now(UTC),
+        remove=remove,
+    )
+    act = _act(_action(override), by, override.reason, stored)._replace(verdict=verdict, category=category)
+    return override, Intent(act=act, at=override.at)
+
+
+def _act(action: Action, by: str, reason: str, stored: StoredPost) -> Act:
+    # Worked out now, since the post's words are gone by the time that this is needed.
+    bare = unquoted(reason, stored)
+    author = stored.post.author_key if stored.post else None
+    return Act(action, by, reason, stored.id, author, unquoted=None if bare == reason else bare)
+
+
+async def _follow_up(backend: Backend, outcomes: Sequence[tuple[Intent, Decided]]) -> None:
+    # A refused post is followed up too: this may be the retry of a request that died half way.
+    before = {intent.act.post: decided.before for intent, decided in outcomes if intent.act.post}
     backend.hydrator.forget(list(before))
-    await backend.store.desk.audit.record(*acts)
+    # The journal is cleared last, so that it covers the webhooks as well as the log.
     await backend.store.desk.relabelled(before)
+    await Journal(backend.store).finish(
+        [intent for intent, decided in outcomes if decided.outcome == "done"],
+        [intent for intent, decided in outcomes if decided.outcome != "done"],
+    )
 
 
 async def _conflict(backend: Backend, post_id: str, outcome: str) -> Undecided:
@@ -104,7 +126,3 @@ async def _conflict(backend: Backend, post_id: str, outcome: str) -> Undecided:
 
 def _action(override: Override) -> Action:
     return "remove" if override.remove else "limit" if override.verdict == "medium_risk" else "keep"
-
-
-def _author(stored: StoredPost) -> str | None:
-    return stored.post.author_key if stored.post else None

@@ -250,6 +250,31 @@ def test_erasure_leaves_nothing_of_a_person_but_the_log(server, admin, ann):
     assert log == [("erase", "privacy", "Asked by mail"), ("remove", "Ann", None)]
 
 
+def test_deleting_a_post_takes_its_words_out_of_every_reason(server, admin, ann):
+    admin.judge([by("teller", "told", "She lives at 12 Medlar Terrace")])
+    reason = "Doxxing: gave 12 medlar terrace away"
+    ann.override("told", remove=True, reason=reason)
+    ann.set_author("teller", "banned", reason=reason)
+    assert [entry.reason for entry in ann.audit(author="teller")] == [reason] * 2
+    admin.delete("told")
+    assert "medlar" not in repr(everything_stored(server)).lower()
+    assert [entry.reason for entry in ann.audit(author="teller")] == ["Doxxing: gave […] away"] * 2
+    assert ann.author("teller").status == "banned"
+
+
+def test_a_row_warns_of_a_post_that_is_known_only_from_a_quote(admin, ann):
+    admin.judge([by("framer", "frame", quoted=by("framed", "forged", THREAT))])
+    assert any(line.startswith("Known only") for line in rows(ann)["forged"].why)
+
+
+def test_the_retry_of_a_ban_that_stopped_half_way_reaches_the_posts(server, admin, ann):
+    admin.judge([by("halfway", "missed")])
+    with redis.Redis.from_url(Settings(data_dir=server.data_dir).store_url, protocol=2) as store:
+        store.hset("grox:standing", "halfway", 'banned {"status": "banned"}')
+    assert status_of(ann.set_author, "halfway", "banned", reason="r", if_status="normal") == 409
+    assert server.hydrate("missed")["visibility"] == "drop"
+
+
 def test_a_keys_role_limits_it_and_revoking_it_ends_it_at_once(server, admin):
     def keys(*arguments):
         command = [sys.executable, "-m", "workers", "keys", *arguments]

@@ -7,6 +7,7 @@ from grox.desk_wire import Action, AuthorPage, Erased, Status, StatusRequest
 from grox.post import Deletion
 from stores.content.posts import StoredPost
 from stores.moderation.audit import Act
+from stores.moderation.journal import Intent, Journal
 from stores.moderation.standing import StatusRecord
 from tasks.moderation.find_categories import DOUBT
 from workers.engine.erasure import erase_author, index_author
@@ -54,22 +55,34 @@ async def set_author(
     """A ban drops an author's stored and future posts. Trust spares them spam findings."""
     store, by, reason = backend.store, moderator(caller, body.by), body.reason.strip()
     record = StatusRecord(status=body.status, by=by, reason=reason, at=datetime.now(UTC))
+    at = (await store.standing.get(id)).at if body.status == "normal" else record.at
+    journal, intent = Journal(store), Intent(act=Act(_ACTIONS[body.status], by, reason, author=id), at=at)
+    await journal.begin([intent])
     before = await store.standing.set(id, record, if_status=body.if_status)
     if body.if_status not in (None, before):
+        await journal.finish([], [intent])
+        if before == body.status:
+            # This may be the retry of a request that died before it reached every post.
+            await _apply_status(backend, id, before=body.if_status)
         raise Refusal(409, f"Your view of the author is out of date: their status is now {before}.")
-    await store.desk.audit.record(Act(_ACTIONS[body.status], by, reason, author=id))
+    await journal.finish([intent])
+    await _apply_status(backend, id, before=before)
+    return await get_author(id, backend)
 
-    await index_author(store, id)
-    async for ids in store.desk.index.all_by(id):
+
+async def _apply_status(backend: Backend, author: str, *, before: str | None) -> None:
+    """Bring the author's stored posts into line with their status."""
+    store = backend.store
+    await index_author(store, author)
+    async for ids in store.desk.index.all_by(author):
         # Another moderator may change the status meanwhile, and the last word must be the one that stands.
         applied = None
-        while applied != (status := (await store.standing.get(id)).status):
+        while applied != (status := (await store.standing.get(author)).status):
             applied = status
             await _set_banned(backend, ids, banned=status == "banned")
         # Repeating `normal` finishes an undo of trust in the same way.
         if "trusted" in (before, status) or before == status == "normal":
             await _weigh_spam_again(backend, await store.posts.get(ids), trusted=status == "trusted")
-    return await get_author(id, backend)
 
 
 @router.delete("/v1/authors/{id:post_id}")

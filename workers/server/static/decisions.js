@@ -43,9 +43,11 @@ export async function decide(cards, { choice, category, by, reason }, done) {
   const removed = new Set(done.posts.map(({ id }) => id));
   for (const author of choice === "ban" ? authorsOf(cards.filter((card) => removed.has(card.annotation.id))) : []) {
     const { status } = await api(`${path("v1/authors", author)}?limit=1`);
-    if (status === "banned") continue;
-    await api(path("v1/authors", author), "PUT", { status: "banned", by, reason, if_status: status });
-    done.bans.push([author, status]);
+    // For someone already banned this is refused, but it finishes a ban that had stopped half way.
+    const before = status === "banned" ? "normal" : status;
+    await api(path("v1/authors", author), "PUT", { status: "banned", by, reason, if_status: before }).then(
+      () => done.bans.push([author, before]),
+      (error) => status === "banned" && error.status === 409 || Promise.reject(error));
   }
   return refused;
 }

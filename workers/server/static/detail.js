@@ -95,7 +95,7 @@ export function postDetail(detail, { shown, explanation, reveal, undo, copies })
       : veil(`Show ${plural(media.length, "attachment")}`, "V", () => reveal("media"))),
     enclosed.map((inner, at) => context(inner, shown, card.is_repost && !at ? "Reposts" : "Quotes")),
     reports.length > 0 && h("ul.reasons", reports.map(report)),
-    reasons({ ...annotation, notes: [...card.why.filter((line) => line.startsWith("In doubt")), ...annotation.notes] }),
+    reasons({ ...annotation, notes: [...card.why.filter((line) => /^(In doubt|Known only)/.test(line)), ...annotation.notes] }),
     !annotation.override && annotation.violations.some(({ policy }) => policy === "person_in_distress")
       && h("p.hint", "If they do need support, Limit keeps their post visible with no ads beside it."),
     copies.length > 1 && [
