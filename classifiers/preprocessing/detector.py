@@ -20,8 +20,8 @@ from classifiers.preprocessing.passages import (
 )
 
 UNDETERMINED = "und"
-# Those that the shipped models are trained for, and that passed the model card's bar.
-JUDGED_LANGUAGES = (
+# Those that the shipped models are trained for.
+TRAINED_LANGUAGES = (
     *("en", "es", "pt", "fr", "de", "it", "nl", "pl", "tr"),
     *("ru", "ar", "hi", "hi-Latn", "id", "ja", "ko", "zh"),
 )
@@ -83,7 +83,7 @@ def language_of(posted: str, *, strong: bool) -> str:
 
 
 def language_of_rare_script(posted: str) -> str | None:
-    """Returns the language of any words in a script that no judged language uses, however few they are."""
+    """Returns the language of any words in a script that no trained language uses, however few they are."""
     runs = _RARE_SCRIPT.findall(posted)
     return _detect(" ".join(runs)[:_SAMPLE], None, 0) if sum(map(len, runs)) >= _FEWEST_RARE_LETTERS else None
 
@@ -105,7 +105,7 @@ def _by_word_list(words: list[str]) -> tuple[str | None, float]:
 
 def _detect(prose: str, guess: str | None, known_share: float) -> str:
     prose = " ".join(prose.split())
-    identifier, codes, judged = _identifier()
+    identifier, codes, trained = _identifier()
     ranked = identifier.rank(prose)
     (top, top_score), scale = ranked[0], len(prose.encode(errors="replace")) ** 0.5
     if top_score == ranked[-2][1]:  # it knows none of the letters
@@ -117,14 +117,14 @@ def _detect(prose: str, guess: str | None, known_share: float) -> str:
         score = next((score for code, score in ranked if code == guess), -np.inf)
         if top_score - score <= scale * (_MARGIN + _MARGIN_A_TENTH * 10 * (known_share - 0.5)):
             return guess
-    nearest, score = next(pair for pair in ranked if pair[0] in judged)
+    nearest, score = next(pair for pair in ranked if pair[0] in trained)
     margin = _MARGIN if top in _WIDELY_POSTED else 2 * _MARGIN
     return codes[nearest if top_score - score <= scale * margin else top]
 
 
 @cache
 def _identifier() -> tuple[Any, dict[str, str], frozenset[str]]:
-    """Returns the detector, our code for each of its labels, and its labels for the judged languages."""
+    """Returns the detector, our code for each of its labels, and its labels for the trained languages."""
     from py3langid.langid import LanguageIdentifier
 
     tables = mapped(f"py3langid-{metadata.version('py3langid')}", _detector_tables)
@@ -134,7 +134,7 @@ def _identifier() -> tuple[Any, dict[str, str], frozenset[str]]:
         tables["weights"], tables["priors"], labels, moves, outputs, tk_row=tables["rows"].data
     )
     codes = {label: _DIALECTS.get(label, label) for label in labels}
-    return identifier, codes, frozenset(label for label in labels if codes[label] in JUDGED_LANGUAGES)
+    return identifier, codes, frozenset(label for label in labels if codes[label] in TRAINED_LANGUAGES)
 
 
 def _detector_tables() -> Arrays:

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from classifiers.preprocessing.detector import JUDGED_LANGUAGES, language_of, language_of_rare_script
+from classifiers.preprocessing.detector import TRAINED_LANGUAGES, language_of, language_of_rare_script
 from classifiers.preprocessing.normalise import normalise, shown_both_ways
 from classifiers.preprocessing.passages import (
     ACCENTED,
@@ -20,8 +20,10 @@ from classifiers.preprocessing.passages import (
     words_of,
 )
 
-__all__ = ["JUDGED_LANGUAGES", "Parts", "by_language"]
+__all__ = ["JUDGED_LANGUAGES", "TRAINED_LANGUAGES", "Parts", "by_language"]
 
+# A post can be `safe` only in these. The two left out have a measured AUC under 0.70: see the model card.
+JUDGED_LANGUAGES = tuple(code for code in TRAINED_LANGUAGES if code not in ("de", "hi-Latn"))
 # From this strength a passage is kept from the English models, to which it would be full of false friends.
 _STRONG = 9.0
 _SPACED_LETTERS = re.compile(r" [^\W\d_] [^\W\d_] [^\W\d_] [^\W\d_]\b")
@@ -40,7 +42,7 @@ class Parts(NamedTuple):
     language: str | None
     """The ISO code of most of the text; None if it has no words."""
     unjudged_language: str | None = None
-    """The ISO code of a passage in a language that the models lack."""
+    """The ISO code of a passage in a language that is not judged."""
     apart: bool = False
     """Whether `english` lacks some of the foreign words."""
 

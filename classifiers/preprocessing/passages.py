@@ -61,7 +61,7 @@ def words_of(plain: str, posted: str) -> list[str]:
     if ":" not in plain or posted.isascii():
         return plain.split()
     names = {fold(sign).strip() for sign in set(posted) if sign >= "\u2600" and not sign.isalnum()}
-    words = []
+    words: list[str] = []
     for part in _NAME_OR_WORD.findall(plain):
         words += [_NAME_MARK + part] if part in names else part.split()
     return words

@@ -10,8 +10,8 @@ import numpy as np
 
 from classifiers.text.heads import HARMFUL, OUTPUTS, Floats
 
-# Added to the logits of hate and abuse. Chosen on the quarter of the everyday sets that is kept for choices,
-# so that about 2% of those posts are flagged, or fewer. Polish follows its neighbours, having no such set.
+# Added to the logits of hate and abuse. Chosen on the quarter of each everyday set that is kept for choices,
+# so that about 2% of those posts are flagged, or fewer. Polish has no such set, and follows the majority.
 _SHIFTS = dict.fromkeys(("es", "pt", "fr", "it", "nl", "pl", "tr", "ar", "id"), 0.7) | {
     "hi": -1.0,
     "ko": -0.8,

@@ -15,7 +15,7 @@ class Reading:
     language: str | None
     """The ISO code of most of the text, such as `en` or `hi-Latn`; None if it has no words."""
     unjudged_language: str | None
-    """Set if a passage is in a language that the models lack. What they found still counts."""
+    """Set if a passage is in a language that is not judged. What the models found still counts."""
     violence_news: float
     banger: float
     embedding: Floats

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from classifiers.preprocessing.language import TRAINED_LANGUAGES
 from classifiers.text.batches import row_product
 from classifiers.text.heads import sigmoid
 from classifiers.text.models import Reading, TextModels
@@ -35,7 +36,7 @@ class TopicMatcher:
         self._columns = [order[topic] for topic in topics]
 
     def match(self, readings: Sequence[Reading]) -> list[list[tuple[str, float]]]:
-        """Returns up to three (name, score) for each reading, best first; none in a language not judged."""
+        """Returns up to three (name, score) for each reading, best first; none in a language not trained for."""
         found: list[list[tuple[str, float]]] = [[] for _ in readings]
         if not readings or not self._names:
             return found
@@ -47,6 +48,6 @@ class TopicMatcher:
         rows, columns = np.nonzero(scores >= _CONFIDENT)
         hits = zip(scores[rows, columns].tolist(), rows.tolist(), columns.tolist(), strict=True)
         for score, row, column in sorted(hits, reverse=True):
-            if len(found[row]) < _MOST and readings[row].unjudged_language is None:
+            if len(found[row]) < _MOST and readings[row].language in TRAINED_LANGUAGES:
                 found[row].append((self._names[column], round(score, 4)))
         return found

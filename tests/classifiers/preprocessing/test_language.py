@@ -12,6 +12,7 @@ VOCABULARY = MultilingualVocabulary(WEIGHTS / "multilingual" / "vocab.txt")
 ENGLISH = "What a lovely day it is, and the garden has never looked better."
 SPANISH = "Mañana vamos a la playa con los niños si hace buen tiempo."
 UNJUDGED = [
+    ("Die Kinder spielen heute den ganzen Tag im Garten", "de"),
     ("Dnes večer půjdeme s přáteli do divadla a potom na večeři", "cs"),
     ("Vi ska åka till stranden i morgon om vädret är fint", "sv"),
     ("Сьогодні ввечері ми йдемо до театру з друзями", "uk"),
@@ -26,7 +27,6 @@ UNJUDGED = [
     [
         (SPANISH, "es"),
         (SPANISH.title(), "es"),
-        ("Die Kinder spielen heute den ganzen Tag im Garten", "de"),
         ("Сегодня вечером мы идём в театр с друзьями", "ru"),
         ("今日はとても良い天気ですね", "ja"),
         ("今天天气很好", "zh"),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from classifiers.preprocessing.language import JUDGED_LANGUAGES
+from classifiers.preprocessing.language import TRAINED_LANGUAGES
 from classifiers.text.heads import CATEGORIES
 from classifiers.text.models import TextModels
 from classifiers.text.topics import TopicMatcher, default_topics
@@ -69,8 +69,8 @@ def is_flagged(reading):
     return any(reading.scores[name] >= THRESHOLDS[name] for name in (*CATEGORIES, "harm"))
 
 
-def test_every_judged_language_has_its_posts():
-    assert {code.partition("-")[0] for code in JUDGED_LANGUAGES} <= {"en", *POSTS}
+def test_every_trained_language_has_its_posts():
+    assert {code.partition("-")[0] for code in TRAINED_LANGUAGES} <= {"en", *POSTS}
 
 
 @pytest.mark.parametrize("code", POSTS)

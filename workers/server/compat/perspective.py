@@ -10,7 +10,7 @@ from typing import Any
 import orjson
 from fastapi import Request
 
-from classifiers.preprocessing.language import JUDGED_LANGUAGES
+from classifiers.preprocessing.language import TRAINED_LANGUAGES
 from grox.post import Post
 from grox.settings import Settings
 from workers.engine.messages import Outcome
@@ -79,7 +79,7 @@ class Analysis:
         languages = self._named or detected
         all_read = "other_language" not in outcomes[0].cautions
         any_language = settings.other_languages == "judge" or (all_read and annotation["decided_by"] == "llm")
-        supported = any_language or any(map(_is_judged, languages)) or (all_read and not self._named)
+        supported = any_language or any(map(_is_scored, languages)) or (all_read and not self._named)
         if not supported and self._wanted and not self._body.drop_unsupported_attributes:
             name = next(iter(self._wanted))
             raise _invalid(
@@ -111,7 +111,7 @@ async def discover(request: Request, version: str = "v1alpha1") -> dict[str, Any
     """The document from which `google-api-python-client` builds its client. Needs no key."""
     if version != "v1alpha1":
         raise Refusal(404, "The only version is v1alpha1.")
-    return discovery_document(str(request.base_url), sorted(JUDGED_LANGUAGES))
+    return discovery_document(str(request.base_url), sorted(TRAINED_LANGUAGES))
 
 
 def sentences(text: str) -> list[tuple[int, int]]:
@@ -157,8 +157,8 @@ def _scores(
     return AttributeScores(span_scores=kept or None, summary_score=passing(whole))
 
 
-def _is_judged(code: str) -> bool:
-    return re.split("[-_]", code.lower())[0] in JUDGED_LANGUAGES
+def _is_scored(code: str) -> bool:
+    return re.split("[-_]", code.lower())[0] in TRAINED_LANGUAGES
 
 
 def _utf16(text: str) -> int:

@@ -11,7 +11,7 @@ from googleapiclient.errors import HttpError
 from hypothesis import given
 from hypothesis import strategies as st
 
-from classifiers.preprocessing.language import JUDGED_LANGUAGES
+from classifiers.preprocessing.language import TRAINED_LANGUAGES
 from grox.annotation import SCORES
 from grox.post import Post
 from grox.settings import Settings
@@ -169,7 +169,7 @@ def test_a_named_language_is_not_second_guessed(analyze, foreign):
 
 def test_every_judged_language_may_be_named_and_is_listed(server, analyze):
     listed = httpx.get(f"{server.url}/$discovery/rest", trust_env=False).json()["resources"]["comments"]
-    for code in JUDGED_LANGUAGES:
+    for code in TRAINED_LANGUAGES:
         assert analyze(KIND, languages=[code])["languages"] == [code]
         assert code in listed["methods"]["analyze"]["description"].partition("judge:")[2]
 
