@@ -32,6 +32,8 @@ _NOTICE = re.compile(
     r"|huddle_thread|sh_room_\w+|\w*joiner_notification\w*|tabbed_canvas_updated|message_replied"
     r"|ekm_access_denied"
 )
+_TOKEN = re.compile(r"(amp;)?(t|token)=", re.IGNORECASE)
+_OWN_HOST = re.compile(r"https?://([\w-]+\.)*slack(-files|-gov)?\.com/", re.IGNORECASE)
 _WORD = re.compile(r"[^\W_]+")
 _MARKUP = re.compile(r"<([^<>|]++)(?:\|([^<>]*+))?>")
 
@@ -51,7 +53,8 @@ def _shown(markup: str | None, links: list[Fields]) -> str:
     """The text as Slack shows it. Links whose words hide their address are added to `links`."""
 
     def replace(match: re.Match[str]) -> str:
-        target, words = match[1], match[2]
+        target: str = _shareable(match[1])
+        words: str | None = _shareable(match[2])
         if target[0] in "@#!":
             return ("#" if target[0] == "#" else "@") + (words or target[1:]).lstrip("@")
         if words and target.partition(":")[2] != words:  # An e-mail address or a number shows itself.
@@ -121,9 +124,23 @@ def _repeats(block: Fields, words: set[str]) -> bool:
 
 def _file(file: Fields) -> Fields:
     words = paragraphs([file.get("alt_txt") or file.get("title"), file.get("preview")])
-    return attachment(
-        file.get("url_private") or file.get("url_private_download"), file.get("mimetype"), words
-    )
+    url = _without_token(file.get("url_private") or file.get("url_private_download"))
+    return attachment(url, file.get("mimetype"), words)
+
+
+def _without_token(url: Any) -> Any:
+    """An export puts a token for the workspace's files into their addresses. It must not be stored."""
+    if not isinstance(url, str):
+        return url
+    address, mark, fragment = url.partition("#")
+    path, _, query = address.partition("?")
+    kept = [pair for pair in query.split("&") if pair and not _TOKEN.match(pair)]
+    return path + ("?" if kept else "") + "&".join(kept).removeprefix("amp;") + mark + fragment
+
+
+def _shareable(url: Any) -> Any:
+    """An address from a text, card or block. On other hosts than Slack's, `t` may mean anything."""
+    return _without_token(url) if isinstance(url, str) and _OWN_HOST.match(url) else url
 
 
 def _card(card: Fields, links: list[Fields], media: list[Fields]) -> Fields:
@@ -134,7 +151,9 @@ def _card(card: Fields, links: list[Fields], media: list[Fields]) -> Fields:
     title = _shown(card.get("title"), links)
     url = card.get("title_link") or card.get("from_url") or card.get("original_url")
     description = paragraphs(shown) or (None if title else _shown(card.get("fallback"), links))
-    return link_of(url, title, description, card.get("image_url") or card.get("thumb_url"))
+    return link_of(
+        _shareable(url), title, description, _shareable(card.get("image_url") or card.get("thumb_url"))
+    )
 
 
 def _read_blocks(blocks: Any, links: list[Fields], media: list[Fields]) -> list[str]:
@@ -143,9 +162,9 @@ def _read_blocks(blocks: Any, links: list[Fields], media: list[Fields]) -> list[
         if isinstance(element.get("text"), str):
             texts.append(_shown(element["text"], links))
         if element.get("image_url"):
-            media.append(attachment(element["image_url"], "image", element.get("alt_text")))
+            media.append(attachment(_shareable(element["image_url"]), "image", element.get("alt_text")))
         if element.get("url"):
-            links.append(link_of(element["url"]))
+            links.append(link_of(_shareable(element["url"])))
     return texts
 
 

@@ -616,3 +616,17 @@ def test_the_reference_samples(shared, name):
         assert post.id.endswith(own)
         assert post.author.handle == author
         assert thread(post)[-1].endswith(parent) if parent else not post.ancestors
+
+
+def test_slack_file_addresses_lose_their_token():
+    secret = "https://files.slack.com/a.png?t=xoxe-1"
+    message = SLACK | {
+        "text": f"<{secret}&amp;v=2> <{secret}|here> <https://b.test/?t=90>",
+        "files": [{"url_private": secret}, {"url_private_download": "https://f.test/1?v=2&token=xoxe-1"}],
+        "attachments": [{"title": "A file", "from_url": secret, "thumb_url": secret}],
+        "blocks": [{"type": "image", "image_url": secret}, {"type": "button", "url": secret}],
+    }
+    (post,) = parse_record(message)
+    assert "xoxe" not in post.model_dump_json()
+    assert [item.url for item in post.media[:2]] == ["https://files.slack.com/a.png", "https://f.test/1?v=2"]
+    assert post.text == "https://files.slack.com/a.png?v=2 here https://b.test/?t=90"
