@@ -17,9 +17,9 @@ from grox.readers.json_text import loads
 from grox.readers.labelled import labelled_of
 from grox.readers.layouts import FORMATS, open_entries
 from grox.readers.lookahead import Lookahead
-from grox.readers.records import Records
+from grox.readers.records import Records, Result
 from grox.readers.report import LoggedReport, Report
-from grox.readers.results import Labelled, Refused, RefusedRecord, Skipped
+from grox.readers.results import Labelled, Refused, RefusedRecord, Skipped, placed_cause
 
 __all__ = [
     "FORMATS",
@@ -110,6 +110,14 @@ def parse_record(data: bytes | dict[str, Any]) -> list[Post | Deletion | Skipped
         return _parse(mended)
 
 
+def parse_each(data: bytes) -> list[Result]:
+    """For the Kafka worker: as `parse_record`, but what is bad is returned as Refused beside the rest."""
+    try:
+        return _read(_loaded(data))
+    except RefusedRecord as error:
+        return [Refused("", str(error), error.id, error.edited_at)]
+
+
 def _loaded(data: bytes) -> Any:
     if MAX_RECORD_BYTES < len(data) <= _MOST_IDENTIFIED_BYTES:
         with suppress(orjson.JSONDecodeError):
@@ -122,15 +130,18 @@ def _loaded(data: bytes) -> Any:
         raise RefusedRecord(str(error)) from None
 
 
-def _parse(value: Any) -> list[Post | Deletion | Skipped]:
-    records, found = Records(_USUAL_NAMES, Dates(), None), []
+def _read(value: Any) -> list[Result]:
+    records = Records(_USUAL_NAMES, Dates(), None)
     try:
-        results = records.read(value, "")
+        return records.read(value, "")
     except AmbiguousDate as error:
-        results = [records.refusal(value, "", str(error))]
-    for result in results:
+        return [records.refusal(value, "", str(error))]
+
+
+def _parse(value: Any) -> list[Post | Deletion | Skipped]:
+    found = []
+    for result in _read(value):
         if isinstance(result, Refused):
-            cause = f"{result.where.lstrip(', ')}: {result.cause}" if result.where else result.cause
-            raise RefusedRecord(cause, result.id, result.edited_at)
+            raise RefusedRecord(placed_cause(result), result.id, result.edited_at)
         found.append(result)
     return found

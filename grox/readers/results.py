@@ -64,6 +64,11 @@ class Labelled:
     where: str
 
 
+def placed_cause(refused: Refused) -> str:
+    """Why an item of a lone record was refused, after its place in that record if it has one."""
+    return f"{refused.where.lstrip(', ')}: {refused.cause}" if refused.where else refused.cause
+
+
 def brief(value: object) -> str:
     """A value cut and escaped so that a message can quote it."""
     if isinstance(value, dict | list):

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from grox.errors import InputError
 from grox.events import Event
 from grox.post import AccountDeletion, Record
 from grox.readers import Skipped
@@ -24,7 +23,7 @@ from workers.kafka.feed_log import FeedLog
 from workers.kafka.originals import Original
 from workers.kafka.outbox import Outbox
 from workers.kafka.producer import Message
-from workers.kafka.records import arrival_of, is_refusal_notice, parse, refused_version
+from workers.kafka.records import arrival_of, is_refusal_notice, parse
 from workers.monitoring.metrics import WorkerMetrics
 
 log = logging.getLogger(__name__)
@@ -50,28 +49,27 @@ class Intake:
         """Start on polled records. Those of partitions that `assignment` lacks are left alone."""
         posts: list[tuple[Record, Original]] = []
         events: list[tuple[Event | AccountDeletion, Origin]] = []
-        unread: list[tuple[InputError, Origin]] = []
+        unread: list[tuple[str, Original]] = []
+        refused: list[Refused] = []
         now = time.time()
         for partition, records in polled.items():
             if (ledger := assignment.ledgers.get(partition)) is None:
                 continue
             for record in records:
                 origin = Origin(ledger, record, arrival_of(record, now))
-                try:
-                    items = parse(record, events=partition.topic == self._cluster.events)
-                except InputError as error:
-                    ledger.open(record.offset, 1)
-                    unread.append((error.with_traceback(None), origin))
-                    continue
-                before, original = len(posts) + len(events), Original(origin)
-                for item in items:
+                contents = parse(record, origin.arrived, events=partition.topic == self._cluster.events)
+                before, original = len(posts) + len(events) + len(unread), Original(origin)
+                if contents.fault is not None:
+                    unread.append((contents.fault, original))
+                    refused += contents.refused
+                for item in contents.items:
                     if not isinstance(item, Event | Skipped):
                         posts.append((item, original))
                         if self._feed and isinstance(item, AccountDeletion):
                             events.append((item, origin))
                     elif self._feed and (event := item if isinstance(item, Event) else item.event):
                         events.append((event, origin))
-                ledger.open(record.offset, held := len(posts) + len(events) - before)
+                ledger.open(record.offset, held := len(posts) + len(events) + len(unread) - before)
                 if not held:
                     self._metrics.skipped.inc()
         if posts:
@@ -79,7 +77,13 @@ class Intake:
         if self._feed and events:
             assignment.start(self._feed.write(events), [origin for _, origin in events])
         if unread:
-            assignment.start(self._give_up(unread, list(self._judging)), [origin for _, origin in unread])
+            letters = [
+                self._letter(whole, fault)
+                for fault, original in unread
+                if (whole := original.take()) and not is_refusal_notice(whole.record)
+            ]
+            work = self._give_up(letters, refused, list(self._judging))
+            assignment.start(work, [original.origin for _, original in unread])
 
     def _judge(self, assignment: Assignment, posts: list[tuple[Record, Original]]) -> None:
         arrivals = [original.origin.arrived for _, original in posts]
@@ -143,14 +147,10 @@ class Intake:
             messages.append(Message(self._cluster.reply_scores, key, outcome.reply))
         return messages
 
-    async def _give_up(self, unread: list[tuple[InputError, Origin]], earlier: list[asyncio.Event]) -> None:
-        """An unreadable record may be an edit, so the post that it names no longer counts as judged."""
-        letters = [self._letter(o, str(error)) for error, o in unread if not is_refusal_notice(o.record)]
-        refused: list[Refused] = [
-            version
-            for error, (_, record, arrived) in unread
-            if record.topic == self._cluster.posts and (version := refused_version(error, record, arrived))
-        ]
+    async def _give_up(
+        self, letters: list[Message], refused: list[Refused], earlier: list[asyncio.Event]
+    ) -> None:
+        """What is unreadable may be an edit, so the post that it names no longer counts as judged."""
 
         async def mark() -> None:
             # The annotation of the version before must not be published after this one.

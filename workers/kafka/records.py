@@ -3,50 +3,76 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from grox import readers
 from grox.errors import InputError, describe
 from grox.events import Event, parse_event
-from grox.post import Deletion, Record
-from grox.readers import RefusedRecord, Skipped, parse_record
+from grox.post import Deletion, Post, Record
+from grox.readers import Skipped, parse_each
+from grox.readers.results import placed_cause
 from stores.content.entries import Arrival, Refused
 
 # On a dead letter and on its replay: "SECONDS PARTITION OFFSET" of the record's first arrival.
 ARRIVED = "grox.arrived"
 # On a record that stands in for an edit which `grox publish` could not send. It holds the id and the date.
 REFUSAL_NOTICE = ("grox.refused", b"true")
+# A reader's cause may quote the record, and this is shown in the post's notes.
+_NOT_READ = "It is too long, or not valid."
 
 
-def parse(record: Any, *, events: bool) -> Sequence[Record | Event | Skipped]:
-    """What a record of the posts topic holds, or one of the `events` topic. Raises InputError."""
+class Contents(NamedTuple):
+    """The `items` that could be read from a record. If not all could, `fault` is the first cause.
+
+    `refused` are the posts of which it held an unreadable version.
+    """
+
+    items: Sequence[Record | Event | Skipped]
+    fault: str | None = None
+    refused: Sequence[Refused] = ()
+
+
+def parse(record: Any, arrived: Arrival, *, events: bool) -> Contents:
+    """What a record of the posts topic holds, or one of the `events` topic."""
     if events:
-        return [] if record.value is None else [parse_event(record.value)]
-    if record.value is not None:
-        return parse_record(record.value)
-    if not record.key:
-        raise InputError("A tombstone needs the post's id as its key.")
+        try:
+            return Contents([] if record.value is None else [parse_event(record.value)])
+        except InputError as error:
+            return Contents([], str(error))
+    if record.value is None:
+        return _tombstone(record.key)
+    found = parse_each(record.value)
+    items = [item for item in found if not isinstance(item, readers.Refused)]
+    if len(items) == len(found):
+        return Contents(items)
+    bad = [item for item in found if isinstance(item, readers.Refused)]
+    refused = [Refused(one.id, _NOT_READ, arrived, one.edited_at) for one in bad if one.id]
+    named = {version.id for version in refused}
+    if len(refused) < len(bad):
+        # The key stands in for an id that could not be read, unless it is that of a good item.
+        with suppress(ValidationError):
+            key = Deletion(id=record.key).id
+            if key not in named and all(isinstance(item, Skipped) or item.id != key for item in items):
+                refused.append(Refused(key, _NOT_READ, arrived))
+    # Versions in one record arrive at the same moment, so a readable one could undo the other's refusal.
+    items = [item for item in items if not (isinstance(item, Post) and item.id in named)]
+    return Contents(items, placed_cause(bad[0]), refused)
+
+
+def _tombstone(key: Any) -> Contents:
+    if not key:
+        return Contents([], "A tombstone needs the post's id as its key.")
     try:
-        return [Deletion(id=record.key)]
+        return Contents([Deletion(id=key)])
     except ValidationError as error:
-        raise InputError(f"A tombstone's key is no id: {describe(error)}") from None
+        return Contents([], f"A tombstone's key is no id: {describe(error)}")
 
 
 def is_refusal_notice(record: Any) -> bool:
     """Its sender has reported the refusal already, so it needs no dead letter."""
     return REFUSAL_NOTICE in record.headers
-
-
-def refused_version(error: InputError, record: Any, arrived: Arrival) -> Refused | None:
-    """The post that an unreadable record was a version of: the one that it names, or else its key."""
-    # The error may quote the record, and this is shown in the post's notes.
-    cause = "It is too long, or not valid."
-    if isinstance(error, RefusedRecord) and error.id:
-        return Refused(error.id, cause, arrived, error.edited_at)
-    with suppress(ValidationError):
-        return Refused(Deletion(id=record.key).id, cause, arrived)
-    return None
 
 
 def arrival_of(record: Any, now: float) -> Arrival:

@@ -136,3 +136,18 @@ async def test_a_full_disk_holds_the_stream_back_and_loses_nothing(settings, sto
         await until(lambda: not polls.dispatcher.spill.overflow, "the memory is freed")
         assert not polls.dispatcher.full
     assert polls.on(polls.cluster.dead_letters) == [record.value] and "1" in polls.latest
+
+
+async def test_the_good_posts_of_a_page_apply_and_every_bad_one_is_unjudged(settings, store):
+    ids = ["edited", "deleted", "bad", "worse", "twice"]
+    page = [{"id": key, "text": "x " * 60_000} for key in ids[2:]]
+    page += [{"id": "edited", "text": THREAT}, {"id": "deleted", "deleted": True}, 7]
+    async with polling(store) as polls:
+        polls.poll(*({"id": key, "text": CLEAN} for key in ids))
+        (record,) = polls.poll({"posts": [*page, {"id": "twice", "text": CLEAN}]}, key=b"edited")
+        await polls.finished()
+    latest = polls.latest
+    assert latest["edited"]["text"] == THREAT and latest["deleted"]["deleted"]
+    unread = {key for key in ids if "not valid" in " ".join(latest[key]["notes"])}
+    assert unread == set(ids[2:]) and {latest[key]["verdict"] for key in unread} == {"medium_risk"}
+    assert polls.on(polls.cluster.dead_letters) == [record.value]
