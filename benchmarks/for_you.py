@@ -183,7 +183,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[100_000, 1_000_000], metavar="POSTS")
     parser.add_argument("--requests", type=int, default=300)
-    parser.add_argument("--judged", type=int, default=20_000, help="posts to judge with the feed off and on")
+    parser.add_argument("--judged", type=int, default=5000, help="posts to judge with the feed off and on")
     parser.add_argument("--model", type=Path, help="default: one trained on a simulated community")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="grox-bench-") as folder:

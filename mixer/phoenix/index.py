@@ -14,7 +14,7 @@ from mixer.stages import Array
 
 # A search reads the cells nearest to the query, until it has seen about this many eligible posts. With
 # fewer than that in all, it is exact.
-POSTS_SEARCHED = 150_000
+POSTS_SEARCHED = 350_000
 
 
 class VectorIndex:
