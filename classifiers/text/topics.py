@@ -36,7 +36,7 @@ class TopicMatcher:
         self._columns = [order[topic] for topic in topics]
 
     def match(self, readings: Sequence[Reading]) -> list[list[tuple[str, float]]]:
-        """Returns up to three (name, score) for each reading, best first; none in a language not trained for."""
+        """Returns up to three (name, score) for each reading, best first; none in an untrained language."""
         found: list[list[tuple[str, float]]] = [[] for _ in readings]
         if not readings or not self._names:
             return found

@@ -47,7 +47,7 @@ class Move(NamedTuple):
 
 
 class ReviewQueues:
-    """A full queue loses its least harmful rows, which are counted. Hidden posts stay in a queue of their own."""
+    """A full queue loses its least harmful rows, which are counted. Hidden posts have a longer queue too."""
 
     def __init__(self, connection: Connection, retention: int) -> None:
         self._connection = connection

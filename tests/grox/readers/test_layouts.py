@@ -114,7 +114,7 @@ def test_the_advice_for_an_unknown_wrapper_reads_it():
         ("- id: 1\n  text: hello\n", "YAML"),
         ("wer,was,wann\nann,hallo,heute\nbo,tag,gestern\n", "name it with --text-column"),
         (b"SQLite format 3\0" + bytes(99), "SQLite"),
-        (gzip.compress(b"a" * 257 + b"ustar\0"), "unpack it"),
+        (gzip.compress(b"a" * 257 + b"ustar\0", mtime=0), "unpack it"),
     ],
     ids=lambda value: str(value)[:20],
 )

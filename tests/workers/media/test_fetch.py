@@ -154,10 +154,10 @@ async def test_a_compressed_body_is_inflated(site, fetching):
         ((206, {}, b"part"), "status 206"),
         ((200, {}, b""), "empty"),
         ((200, {"Content-Length": "100"}, b"short"), "cut short"),
-        ((200, {"Content-Encoding": "gzip"}, gzip.compress(b"content")[:-9]), "cut short"),
+        ((200, {"Content-Encoding": "gzip"}, gzip.compress(b"content", mtime=0)[:-9]), "cut short"),
         ((200, {}, itertools.repeat(b"x" * 65536, 1000)), "larger than 2,000,000 bytes"),
         (
-            (200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(20_000_000))),
+            (200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(20_000_000), mtime=0)),
             "larger than 2,000,000 bytes",
         ),
     ],
