@@ -67,12 +67,12 @@ def is_gone(process: psutil.Process) -> bool:
 
 
 def megabytes(processes: Sequence[psutil.Process], *, without: str | None = None) -> float:
-    """Resident memory of those whose name lacks `without`. Shared pages are counted once for each."""
+    """Resident memory of those whose name lacks `without`. Shared pages are counted once in all."""
     total = 0
     for process in processes:
         with suppress(psutil.Error):
             if not (without and without in process.name()):
-                total += process.memory_info().rss
+                total += process.memory_full_info().pss
     return total / 1e6
 
 
