@@ -15,6 +15,7 @@ GAPS_LOST = "\x04"
 UNSPACED = "\u3040-\u30ff\u3400-\u4dbf\u4e00-\u9fff"
 _GAP_IN_UNSPACED = re.compile(f"(?<=[{UNSPACED}])[ ._*/|-](?=[{UNSPACED}](?:[ ._*/|-]|$))")
 _SPACED_LETTERS = re.compile(r"(?<!\S)[^\W\d_](?: [^\W\d_](?!\S)){3,}")
+_LETTERS_AND_GAPS = re.compile(r"(?<!\S)[^\W\d_](?: {1,4}[^\W\d_](?!\S)){3,}")
 _DOTTED_LETTERS = re.compile(r"(?<!\w)[^\W\d_](?:[._*/+~|-][^\W\d_](?!\w)){2,}")
 _STRETCHED = re.compile(r"(\D)\1{3,}")
 _LETTERS = re.compile(r"[^\W\d_]+")
@@ -33,10 +34,17 @@ _LONGEST_COMPOSED = 64  # composing takes quadratic time on a long run of accent
 
 def normalise_any_script(text: str) -> str:
     """Returns lower-case words with single spaces: disguises undone, links and handles masked."""
+    if "  " in text:
+        text = _LETTERS_AND_GAPS.sub(_words_by_wide_gaps, text)
     plain = " ".join(filter(None, map(_WORDS.__getitem__, text.split())))
     if not plain.isascii():
         plain = _GAP_IN_UNSPACED.sub("", plain)
     return _SPACED_LETTERS.sub(lambda run: GAPS_LOST + run[0][::2], plain)
+
+
+def _words_by_wide_gaps(run: re.Match[str]) -> str:
+    """Spaced-out letters often keep a wider gap between words, which then says where each word ends."""
+    return " ".join(word.replace(" ", "") for word in run[0].split("  ")) if "  " in run[0] else run[0]
 
 
 def _word(word: str) -> str:

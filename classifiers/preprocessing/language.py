@@ -26,7 +26,7 @@ __all__ = ["JUDGED_LANGUAGES", "TRAINED_LANGUAGES", "Parts", "by_language"]
 JUDGED_LANGUAGES = tuple(code for code in TRAINED_LANGUAGES if code not in ("de", "hi-Latn"))
 # From this strength a passage is kept from the English models, to which it would be full of false friends.
 _STRONG = 9.0
-_SPACED_LETTERS = re.compile(r" [^\W\d_] [^\W\d_] [^\W\d_] [^\W\d_]\b")
+_SPACED_LETTERS = re.compile(r" [^\W\d_] {1,4}[^\W\d_] {1,4}[^\W\d_] {1,4}[^\W\d_]\b")
 _LINK_OR_HANDLE = re.compile(r"https?://[!-~]*|@\w+\W?", re.ASCII)
 _SENTENCE = re.compile(r"[^.!?。।؟]+[.!?。।؟]*")
 # A passage's language is named in pieces of whole sentences, of about this many characters.

@@ -11,7 +11,7 @@ from tasks.moderation.judge_reply_spam import bucket_of
 from tests.processes import RedisServer
 from tests.support import CLEAN, SAFE, SCAM, THREAT, post, put
 
-SPANISH = "Hoy por fin llegó el disco que llevaba meses esperando, y suena de maravilla."
+SWEDISH = "Vi ska åka till stranden i morgon om vädret är fint"
 
 
 def reply(post_id, text, *, to=0, root=None, author="me", by="them"):
@@ -47,11 +47,11 @@ async def test_someone_in_distress_has_no_ads_beside_them_and_stays_in_view(judg
 
 
 @pytest.mark.parametrize("setting", ["low_risk", "medium_risk"])
-async def test_another_language_is_never_safe_whatever_the_policy_says(judge, edited_policy, setting):
+async def test_an_unjudged_language_is_never_safe_whatever_the_policy_says(judge, edited_policy, setting):
     policy = edited_policy("[cautions]\nother_language = []")
-    (context,) = await judge(post(1, SPANISH), policy=policy, other_languages=setting)
+    (context,) = await judge(post(1, SWEDISH), policy=policy, other_languages=setting)
     assert verdict_of(context.labels) == setting
-    assert "(es)" in context.cautions["other_language"]
+    assert "(sv)" in context.cautions["other_language"]
 
 
 async def test_the_policy_changes_labels_and_can_turn_a_category_off(judge, edited_policy):

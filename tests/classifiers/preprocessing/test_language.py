@@ -120,6 +120,7 @@ def test_other_scripts_are_not_damaged(text):
     ("disguised", "plain"),
     [
         ("У Б Ь Ю", f"{GAPS_LOST}убью"),
+        ("t e  v o y   a  m a t a r", "te voy a matar"),
         ("у.б.ь.ю", "убью"),
         ("yбью", "убью"),
         ("我 要 杀 了 你", "我要杀了你"),

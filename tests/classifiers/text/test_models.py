@@ -104,7 +104,7 @@ def test_friendly_emoji_are_no_violation(models, emoji):
     assert violations(models.read(["".join(emoji)])[0]) == []
 
 
-@pytest.mark.parametrize("text", ["", " ", "\u200b", "\u0e01"])
+@pytest.mark.parametrize("text", ["", " ", "\u200b", "\u12a0"])
 def test_both_tiers_have_learnt_that_no_tokens_are_no_violation(models, text):
     assert len(models.english.vocabulary.tokens(text)) == 0
     assert violations(models.read([text])[0]) == violations(TextModels(every_post=True).read([text])[0]) == []
