@@ -77,8 +77,8 @@ def adapt(models: TextModels, examples: Examples, thresholds: Mapping[str, float
         (path / name).unlink(missing_ok=True)
     _write_family(models.multilingual_folder, MULTILINGUAL_FILES, adapters[1], path / MULTILINGUAL)
     _write_family(models.folder, FILES, adapters[0], path)
-    changed = [adapter["model"].any(axis=0) for adapter in adapters if adapter]
-    return [name for name in SCORES if any(columns[OUTPUTS.index(name)] for columns in changed)]
+    changed = [adapter["model"] for adapter in adapters if adapter]
+    return [name for name in SCORES if any(weights[:, OUTPUTS.index(name)].any() for weights in changed)]
 
 
 def remember(models: TextModels, examples: Examples, thresholds: Mapping[str, float]) -> int:

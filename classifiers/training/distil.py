@@ -23,7 +23,7 @@ _START_SPREAD = 0.5
 log = logging.getLogger(__name__)
 
 
-class Student(nn.Module):
+class Student(nn.Module):  # type: ignore[misc, unused-ignore]
     """The network that `classifiers.text.screen` runs in numpy."""
 
     def __init__(self, static: Arrays) -> None:
@@ -55,7 +55,7 @@ class Student(nn.Module):
         logits: Tensor = self.output(self.hidden(pooled).relu())
         return logits
 
-    @torch.no_grad()
+    @torch.no_grad()  # type: ignore[untyped-decorator, unused-ignore]
     def load(self, arrays: Arrays) -> None:
         """Takes the weights that `arrays` gave. Heads that they lack stay as they are."""
         weights = {name: torch.tensor(array) for name, array in arrays.items()}
@@ -67,7 +67,7 @@ class Student(nn.Module):
         heads = len(weights["output_bias"])
         self.output.weight[:heads], self.output.bias[:heads] = weights["output"].T, weights["output_bias"]
 
-    @torch.no_grad()
+    @torch.no_grad()  # type: ignore[untyped-decorator, unused-ignore]
     def start_from(self, vectors: Floats) -> None:
         """Starts each token's learned vector from the main axes of `vectors`, a trained model's view of it.
 

@@ -15,7 +15,7 @@ from classifiers.text.heads import HARMFUL, HEADS, SIGNALS, Floats
 WIDTH, ATTENTION_HEADS = 384, 12
 
 
-class _Product(torch.autograd.Function):
+class _Product(torch.autograd.Function):  # type: ignore[misc, unused-ignore]
     """`rows @ weight.T` through numpy, whose BLAS is half as fast again as PyTorch's on AMD processors."""
 
     @staticmethod
@@ -33,10 +33,10 @@ class _Product(torch.autograd.Function):
 def _linear(layer: Any, states: Tensor) -> Tensor:
     product: Any = _Product
     rows: Tensor = product.apply(states.reshape(-1, states.shape[-1]), layer.weight)
-    return rows.add_(layer.bias).unflatten(0, states.shape[:-1])
+    return rows.add_(layer.bias).view(*states.shape[:-1], -1)
 
 
-class Network(nn.Module):
+class Network(nn.Module):  # type: ignore[misc, unused-ignore]
     """A BERT encoder with one linear layer for `HEADS`.
 
     With `mean`, it reads the mean of the last layer's tokens. Without, it reads the first token, and the
@@ -68,7 +68,9 @@ class Network(nn.Module):
                 _linear(attention.key, states),
                 _linear(attention.value, states),
             )
-            query, key, value = (part.unflatten(-1, (ATTENTION_HEADS, -1)).transpose(1, 2) for part in parts)
+            query, key, value = (
+                part.view(*part.shape[:-1], ATTENTION_HEADS, -1).transpose(1, 2) for part in parts
+            )
             mixed = functional.scaled_dot_product_attention(query, key, value, real[:, None, None, :])
             states = after.LayerNorm(asked + _linear(after.dense, mixed.transpose(1, 2).flatten(2)))
             inner = functional.gelu(_linear(layer.intermediate.dense, states))

@@ -10,7 +10,7 @@ from onnx import numpy_helper
 from classifiers.training.network import Network
 
 
-@torch.no_grad()
+@torch.no_grad()  # type: ignore[untyped-decorator, unused-ignore]
 def load_weights(network: Network, path: Path) -> None:
     """Sets the network's weights from a graph that `export` wrote. Heads that it lacks stay as they are."""
     graph = onnx.load(path).graph

@@ -57,7 +57,7 @@ def _texts(data: Path) -> Iterator[tuple[str, str]]:
         rows += [("", row) for row in records(data / "languages" / "train", f"parallel_xed_{code}")]
     rows += [("", row | {"lang": row["file"]}) for row in written_records()]
     for name, row in rows:
-        code = row.get("lang") or _LANGUAGE_OF_SET.get(name)
+        code = row.get("lang") or _LANGUAGE_OF_SET.get(name, "")
         if code in LATIN_LANGUAGES and not is_held_out(row):
             yield code, row["text"][:300]
 
