@@ -78,7 +78,7 @@ def weigh(
         (loss + pull * (fitted - start)[:2].square().sum()).backward()
         optimiser.step()
         optimiser.zero_grad()
-    return fitted.detach().numpy()
+    return np.asarray(fitted.detach().numpy())
 
 
 def calibrate(rows: list[Row], logits: Floats, table: Floats, vocabulary: Vocabulary) -> Arrays:

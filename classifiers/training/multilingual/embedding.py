@@ -34,7 +34,7 @@ def tokens_alone(network: Network, vocabulary: Vocabulary) -> Floats:
     """Returns the network's vector for each token as a sentence by itself."""
     ids = padded(list(np.arange(len(vocabulary.pieces), dtype=np.uint16)[:, None]))
     with torch.no_grad():
-        return torch.cat([network.features(part) for part in torch.split(ids, 400)]).numpy()
+        return np.concatenate([network.features(part).numpy() for part in torch.split(ids, 400)])
 
 
 def _pairs(data: Path) -> Iterator[tuple[str, str]]:
