@@ -9,7 +9,10 @@ GroxError
 └── ServerError        the HTTP server refused a request
 """
 
-from pydantic import ValidationError
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
 
 
 class GroxError(Exception):
@@ -48,7 +51,7 @@ class ServerError(GroxError):
         self.retry_after = retry_after
 
 
-def describe(error: ValidationError) -> str:
+def describe(error: "ValidationError") -> str:
     """Name the first few wrong fields and why, without repeating the input."""
     problems = []
     for problem in error.errors(include_url=False, include_input=False)[:3]:

@@ -1,15 +1,14 @@
-"""The `grox` command line. Only the chosen command's module is imported, to keep start-up short."""
+"""The `grox` command line. It imports little until it has launched the first engine."""
 
-import argparse
+import gc
 import os
 import sys
-from collections.abc import Sequence
-from importlib import import_module, metadata
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 
 from grox.errors import GroxError
-from grox.settings import Settings, load_settings
 from workers.cli.terminal import say
-from workers.monitoring.logs import configure_logs
+from workers.processes.launch import ENGINE, launched_early
 
 # name: (module in workers.cli.commands, summary)
 COMMANDS = {
@@ -34,43 +33,26 @@ COMMANDS = {
     "train": ("train", "adapt the models to your labelled posts"),
     "eval": ("evaluate", "measure the models on your labelled posts"),
 }
-
-
-def _add_settings(parser: argparse.ArgumentParser, shown: Sequence[str]) -> None:
-    group = parser.add_argument_group(
-        "settings",
-        "Every setting is a flag, a GROX_* variable and a key of grox.toml: see docs/reference.md.",
-    )
-    for name, field in Settings.model_fields.items():
-        group.add_argument(
-            "--" + name.replace("_", "-"),
-            dest=f"setting_{name}",
-            default=argparse.SUPPRESS,
-            help=field.description if name in shown else argparse.SUPPRESS,
-            **(
-                {"action": argparse.BooleanOptionalAction}
-                if field.annotation is bool
-                else {"metavar": name.rpartition("_")[2].upper()}
-            ),
-        )
+# These always need an engine, unless one of the flags is given.
+_JUDGING_COMMANDS = ("demo", "run", "serve", "worker")
+_FLAGS_WITHOUT_JUDGING = frozenset({"-h", "--help", "--dry-run"})
 
 
 def _dispatch(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(prog="grox", description="Content understanding for social feeds.")
-    parser.add_argument("--version", action="version", version=f"grox {metadata.version('grox')}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, (module_name, summary) in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if argv and argv[0] == name:
-            module = import_module(f"workers.cli.commands.{module_name}")
-            module.add_arguments(command)
-            _add_settings(command, module.SETTINGS)
-            command.set_defaults(handler=module.run)
-    args = parser.parse_args(argv or ["--help"])
-    flags = {k.removeprefix("setting_"): v for k, v in vars(args).items() if k.startswith("setting_")}
-    settings = load_settings(**flags)
-    configure_logs(settings.log_level)
-    return int(args.handler(args, settings))
+    will_judge = argv and argv[0] in _JUDGING_COMMANDS and _FLAGS_WITHOUT_JUDGING.isdisjoint(argv)
+    with launched_early("engine-1", ENGINE) if will_judge else nullcontext():
+        return int(_load(argv)())
+
+
+def _load(argv: Sequence[str]) -> Callable[[], int]:
+    # Imports make many lasting objects and no garbage, so collecting meanwhile only takes time.
+    gc.disable()
+    try:
+        from workers.cli.arguments import parse
+
+        return parse(argv, COMMANDS)
+    finally:
+        gc.enable()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

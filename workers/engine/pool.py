@@ -10,6 +10,7 @@ from grox.errors import GroxError, Unavailable
 from grox.settings import Settings
 from workers.engine.messages import Request
 from workers.processes.child import Child
+from workers.processes.launch import ENGINE
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +22,6 @@ log = logging.getLogger(__name__)
 #   alone  goes to an extra engine that does nothing else meanwhile.
 Route = Literal["small", "bulk", "long", "media", "alone"]
 
-_SERVICE = "workers.engine.process:engine"
 _MOST_FAILED_STARTS = 3
 _EXTRA_ENGINE_IDLE_SECONDS = 15
 
@@ -126,7 +126,7 @@ class EnginePool:
     async def _spawn(self, name: str) -> Child:
         try:
             async with asyncio.timeout(max(self._settings.hang_timeout, 60)):
-                return await Child.start(name, _SERVICE, self._settings)
+                return await Child.start(name, ENGINE, self._settings)
         except OSError as error:
             raise Unavailable(f"An engine cannot start ({type(error).__name__}).") from None
 

@@ -3,14 +3,14 @@
 import asyncio
 import itertools
 import logging
-import multiprocessing
 from multiprocessing.connection import wait
+from multiprocessing.context import SpawnProcess
 from typing import Any, Self
 
 from grox.errors import GroxError
-from grox.settings import Settings
 from workers.processes import child_main
 from workers.processes.channel import Channel
+from workers.processes.launch import launch
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ class ChildDied(GroxError):
 class Child:
     """One life of a process. Whoever needs it longer starts another."""
 
-    def __init__(self, process: multiprocessing.context.SpawnProcess, channel: Channel) -> None:
+    def __init__(self, process: SpawnProcess, channel: Channel) -> None:
         self._process = process
         self._channel = channel
         self._numbers = itertools.count(1)
@@ -33,20 +33,16 @@ class Child:
         self._listener = asyncio.create_task(self._listen())
 
     @classmethod
-    async def start(cls, name: str, service: str, settings: Settings) -> Self:
+    async def start(cls, name: str, service: str, settings: child_main.ChildSettings) -> Self:
         """Return once the child is ready, or raise the error that kept it from starting.
 
         `service` is the `module:name` of an async context manager that takes the settings and gives an async
         function from request to response. It is imported in the child only.
         """
-        # Spawned, not forked: model runtimes and event loops do not survive a fork.
-        context = multiprocessing.get_context("spawn")
-        ours, theirs = context.Pipe()
-        with theirs:
-            process = context.Process(target=child_main.main, args=(theirs, service, settings), name=name)
-            process.start()
+        process, pipe = launch(name, service)
         try:
-            child = cls(process, await Channel.over(ours))
+            child = cls(process, await Channel.over(pipe))
+            child._channel.send(settings)
             await child._waiting[child_main.READY]
         except BaseException:
             process.kill()

@@ -13,12 +13,11 @@ from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from multiprocessing.connection import Connection
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Protocol
 
 import uvloop
 
 from grox.errors import GroxError
-from grox.settings import Settings
 from stores.embedded.parent_death import signal_at_parents_end
 from workers.monitoring.logs import configure_logs
 from workers.processes.channel import Channel
@@ -31,17 +30,21 @@ READY, HEARTBEAT = 0, -1
 HEARTBEAT_SECONDS = 1.0
 
 
-def main(pipe: Connection, service: str, settings: Settings) -> None:
-    # Ctrl-C and a service manager signal the whole group. The parent decides when its children stop.
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.SIG_IGN)
+class ChildSettings(Protocol):
+    """What a child's service is given. It is pickled, and may hold anything else that the service needs."""
+
+    @property
+    def log_level(self) -> str: ...
+
+
+def main(pipe: Connection, service: str) -> None:
+    """Import `service`, wait for the settings, and then answer requests."""
     _die_with_parent()
     # Processes share out the cores. These are read when the libraries load, which is after this.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", TOKENIZERS_PARALLELISM="false")
     # Standard output is the parent's, for results.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    configure_logs(settings.log_level)
-    uvloop.run(_serve(pipe, service, settings))
+    uvloop.run(_serve(pipe, service))
 
 
 def _die_with_parent() -> None:
@@ -56,7 +59,7 @@ def _die_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-async def _serve(pipe: Connection, service: str, settings: Settings) -> None:
+async def _serve(pipe: Connection, service: str) -> None:
     channel = await Channel.over(pipe)
     running: set[asyncio.Task[None]] = set()
 
@@ -72,14 +75,21 @@ async def _serve(pipe: Connection, service: str, settings: Settings) -> None:
 
     async with AsyncExitStack() as stack:
         try:
-            handle = await stack.enter_async_context(resolve_name(service)(settings))
+            # The import comes first, because a child that is launched early has no settings yet.
+            open_service = resolve_name(service)
+            if (settings := await channel.receive()) is None:
+                return
+            configure_logs(settings.log_level)
+            handle = await stack.enter_async_context(open_service(settings))
         except Exception as error:
             channel.send((READY, _portable(error)))
-            await channel.receive()
+            while await channel.receive():
+                pass
             return
         # What was loaded stays for good, and a batch's objects die by reference count.
         gc.freeze()
         gc.set_threshold(50_000, 20, 20)
+        gc.enable()
         channel.send((READY, None))
         beat()
         while message := await channel.receive():
