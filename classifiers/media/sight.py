@@ -4,18 +4,20 @@ import io
 import time
 from itertools import filterfalse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image
 
-from classifiers.media.frames import spread
+from classifiers.media.frames import Decoded, spread
 from classifiers.media.images import decode_image
 from classifiers.media.ocr import TextReader
 from classifiers.media.pdq import pdq_hashes
 from classifiers.media.qr import is_address, qr_codes
 from classifiers.media.results import MOST_PICTURES, Seen
-from classifiers.media.safety import SafetyModel
-from classifiers.media.video import decode_video
+
+if TYPE_CHECKING:
+    from classifiers.media.safety import SafetyModel
 
 # Every sampled frame is hashed and searched for QR codes. The models cost far more, and get this many.
 MOST_FRAMES_READ = 16
@@ -33,9 +35,9 @@ class Sight:
         self._pictures = pictures
         self._reader = TextReader()
 
-    def look(self, path: Path, safety: SafetyModel | None = None, *, until: float = float("inf")) -> Seen:
+    def look(self, path: Path, safety: "SafetyModel | None" = None, *, until: float = float("inf")) -> Seen:
         """Raises InputError if nothing can be read. No frame is begun after the monotonic time `until`."""
-        decoded = decode_image(path) or decode_video(path, self._max_seconds)
+        decoded = decode_image(path) or self._decode_video(path)
         distinct = _distinct(decoded.frames)
         lines: list[str] = []
         scores: dict[str, float] = {}
@@ -61,6 +63,12 @@ class Sight:
             problems=tuple(decoded.problems),
             final=not late,
         )
+
+    def _decode_video(self, path: Path) -> Decoded:
+        # FFmpeg's libraries load only in a reader that meets a recording.
+        from classifiers.media.video import decode_video
+
+        return decode_video(path, self._max_seconds)
 
 
 def _distinct(frames: list[Image.Image]) -> list[Image.Image]:

@@ -6,13 +6,18 @@ import hashlib
 import os
 import re
 import stat
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import unquote, unquote_to_bytes
 
 from grox.errors import InputError
-from grox.settings import Settings
-from workers.media.download import Downloader, Resolver, Sink
 from workers.media.guard import AddressGuard
+from workers.media.options import MediaOptions
+
+if TYPE_CHECKING:
+    from grox.settings import Settings
+    from workers.media.download import Downloader, Resolver, Sink
 
 _SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]{0,30}):")
 _FILE_URL = re.compile(r"file:(//(localhost)?(?=/))?", re.IGNORECASE)
@@ -29,11 +34,19 @@ _WITHHELD = {
 class Fetcher:
     """`resolve` stands in for DNS."""
 
-    def __init__(self, settings: Settings, *, resolve: Resolver | None = None) -> None:
+    def __init__(self, settings: "Settings | MediaOptions", *, resolve: "Resolver | None" = None) -> None:
         self._max_bytes = settings.media_max_bytes
         self._folder = settings.media_dir.expanduser().resolve() if settings.media_dir else None
-        guard = AddressGuard(settings.media_allow)
-        self._downloader = Downloader(guard, timeout=settings.media_fetch_timeout, resolve=resolve)
+        self._guard = AddressGuard(settings.media_allow)
+        self._timeout = settings.media_fetch_timeout
+        self._resolve = resolve
+
+    @cached_property
+    def _downloader(self) -> "Downloader":
+        # Local and inline files need no HTTP client, which is slow to import.
+        from workers.media.download import Downloader
+
+        return Downloader(self._guard, timeout=self._timeout, resolve=self._resolve)
 
     async def fetch(self, url: str, target: Path) -> bytes:
         """The SHA-256 of the content, which is then in `target`. Raises InputError with the cause."""
@@ -62,7 +75,7 @@ class Fetcher:
                 raise InputError("It is empty.")
         return digest.digest()
 
-    def _copy(self, name: str, write: Sink) -> None:
+    def _copy(self, name: str, write: "Sink") -> None:
         if self._folder is None:
             raise InputError("It is a local file, and media_dir is not set.")
         # One message for all, or a post's author could learn which files the machine has.

@@ -12,13 +12,14 @@ from grox.errors import GroxError
 from grox.settings import Settings
 from workers.media.cache import ContentCache
 from workers.media.guard import AddressGuard
+from workers.media.options import MediaOptions
 from workers.media.sharing import SharedResults
 from workers.media.spool import Spool
 from workers.media.supervised import CannotStart, Supervised, Team
 
 # Bounds the downloads at once, and the files on disk.
 _MOST_FILES = 16
-# Unless the setting asks for more. Each holds its own copy of the models.
+# Unless the setting asks for more. Each holds its own copy of an image model.
 _MOST_READERS = 4
 # The fetch process keeps its own deadline. This much later it counts as hung.
 _FETCH_GRACE_SECONDS = 30
@@ -31,16 +32,17 @@ class MediaReader:
         # A wrong entry is reported at start-up, not with the first picture.
         AddressGuard(settings.media_allow)
 
-        def process(name: str, settings: Settings, *, alone: bool = True) -> Supervised:
-            timeout = settings.media_timeout if alone else settings.media_fetch_timeout + _FETCH_GRACE_SECONDS
-            return Supervised(name, f"workers.media.services:{name}", settings, timeout=timeout, alone=alone)
+        def process(name: str, options: MediaOptions, *, alone: bool = True) -> Supervised:
+            timeout = options.media_timeout if alone else options.media_fetch_timeout + _FETCH_GRACE_SECONDS
+            return Supervised(name, f"workers.media.services:{name}", options, timeout=timeout, alone=alone)
 
-        self._fetch = process("fetch", settings, alone=False)
+        options = MediaOptions.of(settings)
+        self._fetch = process("fetch", options, alone=False)
         readers = settings.media_readers or min(_usable_cores(), _MOST_READERS)
-        self._media = Team([process("media", settings) for _ in range(readers)])
-        self._asr = process("asr", settings)
+        self._media = Team([process("media", options) for _ in range(readers)])
+        self._asr = process("asr", options)
         # While the image model cannot be loaded, text, hashes and speech are still read.
-        plain = settings.model_copy(update={"image_model": None})
+        plain = options._replace(image_model=None)
         self._plain_media = Team([process("media", plain)]) if settings.image_model else self._media
         self._shared = shared
         self._cache = ContentCache()
@@ -59,6 +61,8 @@ class MediaReader:
 
     async def read(self, url: str) -> Content:
         """What could not be fetched or read is named in the result's problems, and not raised."""
+        # The first reader loads its models while the first file is fetched.
+        self._media.members[0].start_early()
         async with self._room:
             self._spool = self._spool or Spool()
             # A system's cleaner of temporary files may have removed it.

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from classifiers.media.results import Heard, Seen
-from grox.settings import Settings
+from workers.media.options import MediaOptions
 from workers.processes.child_main import Handler
 
 # On a busy core this leaves a process a quarter. Any nicer, and text would make recordings time out.
@@ -20,7 +20,7 @@ _WORKING_SHARE = 0.8
 
 
 @asynccontextmanager
-async def fetch(settings: Settings) -> AsyncIterator[Handler]:
+async def fetch(settings: MediaOptions) -> AsyncIterator[Handler]:
     """Copies a URL's content into a file, and answers with its SHA-256."""
     _give_way()
     from workers.media.fetcher import Fetcher
@@ -30,16 +30,17 @@ async def fetch(settings: Settings) -> AsyncIterator[Handler]:
 
 
 @asynccontextmanager
-async def media(settings: Settings) -> AsyncIterator[Handler]:
+async def media(settings: MediaOptions) -> AsyncIterator[Handler]:
     """Runs without the image model if `settings` name none."""
     _give_way(_PICTURE_NICENESS)
-    from classifiers.media.safety import SafetyModel
     from classifiers.media.sight import Sight
 
-    safety = SafetyModel(settings.image_model, settings.image_classes) if settings.image_model else None
-    sight = Sight(
-        max_seconds=settings.media_max_seconds, pictures=bool(settings.llm_url and settings.llm_vision)
-    )
+    safety = None
+    if settings.image_model:
+        from classifiers.media.safety import SafetyModel
+
+        safety = SafetyModel(settings.image_model, settings.image_classes)
+    sight = Sight(max_seconds=settings.media_max_seconds, pictures=settings.keeps_pictures)
 
     async def look(path: Path) -> Seen:
         return sight.look(path, safety, until=_until(settings))
@@ -48,7 +49,7 @@ async def media(settings: Settings) -> AsyncIterator[Handler]:
 
 
 @asynccontextmanager
-async def asr(settings: Settings) -> AsyncIterator[Handler]:
+async def asr(settings: MediaOptions) -> AsyncIterator[Handler]:
     """Transcribes a file."""
     _give_way()
     from classifiers.media.speech import Hearing
@@ -61,7 +62,7 @@ async def asr(settings: Settings) -> AsyncIterator[Handler]:
     yield listen
 
 
-def _until(settings: Settings) -> float:
+def _until(settings: MediaOptions) -> float:
     return time.monotonic() + _WORKING_SHARE * settings.media_timeout
 
 

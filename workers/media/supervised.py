@@ -3,11 +3,11 @@
 import asyncio
 import logging
 import time
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any
 
 from grox.errors import GroxError, InputError
-from grox.settings import Settings
+from workers.media.options import MediaOptions
 from workers.processes.child import Child, ChildDied
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,9 @@ class CannotStart(GroxError):
 class Supervised:
     """With `alone`, the process has one item at a time, so that a crash or a hang costs no other."""
 
-    def __init__(self, name: str, service: str, settings: Settings, *, timeout: float, alone: bool) -> None:
+    def __init__(
+        self, name: str, service: str, settings: MediaOptions, *, timeout: float, alone: bool
+    ) -> None:
         self._name = name
         self._service = service
         self._settings = settings
@@ -32,6 +34,7 @@ class Supervised:
         self._turn = asyncio.Lock() if alone else nullcontext()
         self._starting = asyncio.Lock()
         self._child: Child | None = None
+        self._early_start: asyncio.Task[None] | None = None
         self._failure = ""
         self._pause = _FIRST_PAUSE_SECONDS
         self._retry_at = 0.0
@@ -53,8 +56,20 @@ class Supervised:
                 log.error("A process died", extra={"child": self._name, "cause": str(error)})
                 raise
 
+    def start_early(self) -> None:
+        """Begin the first start without waiting for it. If it fails, the next `call` says why."""
+
+        async def start() -> None:
+            with suppress(CannotStart):
+                await self._running()
+
+        self._early_start = self._early_start or asyncio.create_task(start())
+
     async def close(self) -> None:
         """End the process for good."""
+        if self._early_start:
+            self._early_start.cancel()
+            await asyncio.wait([self._early_start])
         self._failure, self._retry_at = "The engine is stopping.", float("inf")
         if self._child and self._child.alive:
             # It holds nothing worth waiting for.
