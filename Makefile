@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+# pip does not compile an editable install. Where PYTHONDONTWRITEBYTECODE is set, every process would.
+COMPILE := $(BIN)/python -m compileall -q grox stores classifiers tasks mixer workers
 
 .PHONY: demo test fleet bench faults install-train
 
@@ -34,8 +36,10 @@ $(BIN)/pip:
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) .
+	@$(COMPILE)
 	@touch $@
 
 .venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[$*]'
+	@$(COMPILE)
 	@touch $@ .venv/.installed
