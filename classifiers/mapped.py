@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Arrays = dict[str, NDArray[Any]]
-_MOST_KEPT = 12  # of each kind: a change of model adds a few
+_MOST_KEPT = 24  # of each kind: a change of model adds a few
 
 
 def mapped(name: str, build: Callable[[], Arrays]) -> Arrays:

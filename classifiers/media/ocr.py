@@ -1,5 +1,6 @@
 """Reads the text in a picture."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
@@ -16,7 +17,8 @@ _ORIENTATION_SHAPE = 4
 # many columns. With fewer than the second number, it begins to drop doubled letters.
 _COLUMNS_WANTED, _COLUMNS_NEEDED = 12.3, 11.3
 _MOST_NARROWING = 0.5
-# Narrowing now and then costs a space or a letter, so a picture with fewer lines is read at full width.
+# A quick reading, narrowed and in integers, now and then costs a space or a letter. A picture with fewer
+# lines than this gets none.
 _MANY_LINES = 6
 # Its memory grows with the square of the width.
 _WIDEST_LINE = 4000
@@ -42,8 +44,15 @@ class TextReader:
     def __init__(self) -> None:
         self._finder = TextFinder()
         self._model = OcrModel("rec")
-        self._orientation = OcrModel("cls")
         self._characters = self._model.characters
+
+    @cached_property
+    def _quick_model(self) -> OcrModel:
+        return OcrModel("rec", int8=True)
+
+    @cached_property
+    def _orientation(self) -> OcrModel:
+        return OcrModel("cls")
 
     def lines(self, image: Image.Image) -> list[str]:
         """The lines of an RGB picture, from top to bottom."""
@@ -51,7 +60,7 @@ class TextReader:
         readings: dict[Line, _Reading] = {}
 
         def is_legible(line: Line) -> bool:
-            readings[line] = self._read(_straightened(pixels, line), narrowing=1)
+            readings[line] = self._read(_straightened(pixels, line))
             return _is_whole(readings[line], line.length / line.height)
 
         lines = [line for row in in_rows(self._finder.lines(pixels, is_legible)) for line in row]
@@ -59,28 +68,33 @@ class TextReader:
         if len(lines) == 1 and lines[0].length < _LETTER_SHAPE * lines[0].height:
             return []
         # The pixels that a character took in the last long line. The next is mostly in the same type.
-        pitch = None
+        pitch, is_dense = None, len(lines) >= _MANY_LINES
         for line in lines:
             if line not in readings:
-                readings[line] = self._read(_straightened(pixels, line), _narrowing(line, pitch))
-            if len(lines) >= _MANY_LINES and len(readings[line].text) >= _TELLING_CHARACTERS:
+                narrowing = _narrowing(line, pitch) if is_dense else None
+                readings[line] = self._read(_straightened(pixels, line), narrowing)
+            if len(readings[line].text) >= _TELLING_CHARACTERS:
                 pitch = line.length / len(readings[line].text)
         texts = [readings[line].text for line in lines if readings[line].confidence >= _LEGIBLE]
         return list(filter(None, texts)) if sum(map(len, texts)) > 1 else []
 
-    def _read(self, strip: Pixels, narrowing: float) -> _Reading:
+    def _read(self, strip: Pixels, narrowing: float | None = None) -> _Reading:
+        """With a `narrowing`, the line is read quickly first, and with care only if that leaves a doubt."""
         shape = strip.shape[1] / strip.shape[0]
         if shape < WORD_SHAPE:
-            best = self._recognise(strip, 1)
+            best = self._recognise(strip)
             return best if best.confidence >= (_DOUBTFUL if len(best.text) > 1 else _SURE) else _NOTHING
         best = self._recognise(strip, narrowing)
         if not _is_whole(best, shape) and self._seems_upside_down(strip):
             turned = self._recognise(strip[::-1, ::-1], narrowing)
             if turned.confidence * len(turned.text) > best.confidence * len(best.text):
                 best, strip = turned, strip[::-1, ::-1]
-        is_cramped = shape * _LINE_HEIGHT * narrowing < _COLUMNS_NEEDED * len(best.text)
-        if narrowing < 1 and len(best.text) >= shape / 2 and (is_cramped or best.confidence < _SURE):
-            best = self._recognise(strip, min(1.3 * narrowing, 1) if best.confidence >= _SURE else 1)
+        if narrowing is None or len(best.text) < shape / 2:
+            return best
+        if best.confidence < _SURE:
+            return self._recognise(strip)
+        if narrowing < 1 and shape * _LINE_HEIGHT * narrowing < _COLUMNS_NEEDED * len(best.text):
+            return self._recognise(strip, min(1.3 * narrowing, 1))
         return best
 
     def _seems_upside_down(self, strip: Pixels) -> bool:
@@ -91,11 +105,12 @@ class TextReader:
         upright, upside_down = self._orientation.run(np.asarray(shown, dtype=np.uint8))
         return bool(upside_down > upright)
 
-    def _recognise(self, strip: Pixels, narrowing: float) -> _Reading:
-        width = round(strip.shape[1] / strip.shape[0] * _LINE_HEIGHT * narrowing)
+    def _recognise(self, strip: Pixels, narrowing: float | None = None) -> _Reading:
+        model = self._model if narrowing is None else self._quick_model
+        width = round(strip.shape[1] / strip.shape[0] * _LINE_HEIGHT * (narrowing or 1))
         size = min(max(width, _LINE_HEIGHT // 2), _WIDEST_LINE), _LINE_HEIGHT
         how = cv2.INTER_AREA if strip.shape[0] > _LINE_HEIGHT else cv2.INTER_LINEAR
-        chances = self._model.run(np.asarray(cv2.resize(strip, size, interpolation=how), dtype=np.uint8))
+        chances = model.run(np.asarray(cv2.resize(strip, size, interpolation=how), dtype=np.uint8))
         # It gives a class for every few columns, so a character repeats until another class comes between.
         classes = chances.argmax(axis=1)
         starts = ((classes != 0) & (np.diff(classes, prepend=0) != 0)).nonzero()[0]

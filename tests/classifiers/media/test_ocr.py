@@ -39,6 +39,13 @@ def test_a_page_of_lines_is_read_in_order(reader):
     assert [line.replace(" ", "") for line in reader.lines(page)] == [line.replace(" ", "") for line in lines]
 
 
+def test_the_integer_recogniser_is_another_model_that_reads_the_same():
+    strip = np.asarray(card(WORDS, size=(680, 90)).resize((544, 48)))
+    exact, quick = OcrModel("rec").run(strip), OcrModel("rec", int8=True).run(strip)
+    assert (exact.argmax(axis=1) != 0).sum() >= len(WORDS.replace(" ", ""))
+    assert 0 < np.abs(exact - quick).sum(axis=1).mean() < 0.15
+
+
 def test_very_large_letters_are_read(reader):
     assert reader.lines(captioned(220, (60, 300), "GO AWAY")) == ["GO AWAY"]
 
