@@ -16,9 +16,9 @@ import orjson
 from stores.connection import Command, Connection
 
 # These keys last only for a window, so a change to what they hold takes a new number and no migration.
-_BANDS = "grox:bands:2:"
-_CLAIMS = "grox:claims:2:"
-_GROUPS = "grox:copies:2:"
+_BANDS = "grox:bands:3:"
+_CLAIMS = "grox:claims:3:"
+_GROUPS = "grox:copies:3:"
 _GROUP_SIZE = 48
 
 # A key for each band would cost six commands a post. So bands share hashes: one for each first digit and
@@ -113,7 +113,7 @@ class Copies:
         """Add each (time, member) to its group, and return those groups' recent members."""
         items = [
             (
-                _GROUPS + sha256(name.encode()).hexdigest()[:32],
+                _group_key(name),
                 (orjson.dumps([part for at, member in added for part in (f"{at:.3f}", member)]),),
             )
             for name, added in groups.items()
@@ -123,6 +123,15 @@ class Copies:
             name: [(float(at), member.decode()) for member, at in zip(flat[::2], flat[1::2], strict=True)]
             for name, flat in zip(groups, replies, strict=True)
         }
+
+    async def have_joined(self, members: Sequence[tuple[str, str]]) -> list[bool]:
+        """For each (group, member), whether it is among that group's recent members."""
+        times = await self._connection.run(("ZSCORE", _group_key(name), member) for name, member in members)
+        return [at is not None for at in times]
+
+
+def _group_key(name: str) -> str:
+    return _GROUPS + sha256(name.encode()).hexdigest()[:32]
 
 
 def _claiming(wanted: Sequence[bytes], began: int, period: int, seconds_left: int) -> Command:

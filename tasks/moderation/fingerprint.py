@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from hashlib import shake_128
 from itertools import chain
+from math import log1p
 from operator import eq
 from typing import NamedTuple
 from zlib import crc32
@@ -13,7 +14,11 @@ import numpy as np
 
 from classifiers.preprocessing.any_script import UNSPACED, normalise_any_script
 
-SIGNATURE_BYTES = 24
+# A signature is a byte of each MinHash, and then a bitmap in which each piece sets one bit.
+_HASHES, _BITS = 24, 256
+SIGNATURE_BYTES = _HASHES + _BITS // 8
+# A bitmap with more bits set than this, by about 400 pieces, no longer tells how many there were.
+_MOST_BITS_SET = 200
 BANDS = 6
 _ROWS = 3
 
@@ -35,7 +40,7 @@ _HAN_A_WORD = 2.5
 _SOUNDS_A_WORD = 6
 
 # Fixed, since every worker of a fleet must give a text the same fingerprint.
-_MULTIPLIERS = np.frombuffer(shake_128(b"grox").digest(8 * SIGNATURE_BYTES), "<u8") | np.uint64(1)
+_MULTIPLIERS = np.frombuffer(shake_128(b"grox").digest(8 * _HASHES), "<u8") | np.uint64(1)
 
 
 class Wording(NamedTuple):
@@ -85,9 +90,11 @@ def _without_accents(word: str) -> bytes:
 def fingerprints(piece_sets: Sequence[set[bytes]]) -> list[Fingerprint]:
     """One fingerprint for each set, none of which may be empty."""
     hashes = np.fromiter(map(crc32, chain.from_iterable(piece_sets)), np.uint64)
-    starts = np.cumsum([0, *map(len, piece_sets[:-1])])
-    lowest = np.minimum.reduceat(hashes[:, None] * _MULTIPLIERS, starts) >> np.uint64(16)
-    signatures = (lowest >> np.uint64(16)).astype(np.uint8).tobytes()
+    sizes = list(map(len, piece_sets))
+    lowest = np.minimum.reduceat(hashes[:, None] * _MULTIPLIERS, np.cumsum([0, *sizes[:-1]])) >> np.uint64(16)
+    bitmaps = np.zeros((len(sizes), _BITS), bool)
+    bitmaps[np.repeat(np.arange(len(sizes)), sizes), hashes % np.uint64(_BITS)] = True
+    signatures = np.hstack([(lowest >> np.uint64(16)).astype(np.uint8), np.packbits(bitmaps, 1)]).tobytes()
     mixed = lowest[:, : BANDS * _ROWS].reshape(-1, BANDS, _ROWS).sum(axis=2).astype("<u8")
     bands = mixed.view(np.uint8).reshape(-1, 8)[:, :5].tobytes().hex(" ", 5).encode().split()
     return [
@@ -99,5 +106,16 @@ def fingerprints(piece_sets: Sequence[set[bytes]]) -> list[Fingerprint]:
 
 
 def alike(first: bytes, second: bytes) -> bool:
-    """Whether two signatures' texts have more than about half of their pieces in common."""
-    return bool(sum(map(eq, first, second)) > SIGNATURE_BYTES // 2)
+    """Whether, of all the pieces in two signatures' texts, more than about half are in both."""
+    one, other = int.from_bytes(first[_HASHES:]), int.from_bytes(second[_HASHES:])
+    if (one | other).bit_count() > _MOST_BITS_SET:
+        return bool(sum(map(eq, first[:_HASHES], second[:_HASHES])) > _HASHES // 2)
+    # MinHash will not do for short texts. A phrase that happens to hold most of the lowest hashes would make
+    # all the texts that contain it look alike.
+    in_either = _pieces_in(one | other)
+    return _pieces_in(one) + _pieces_in(other) - in_either > in_either / 2
+
+
+def _pieces_in(bitmap: int) -> float:
+    """About how many pieces set these bits, allowing for those that fell on the same one."""
+    return -_BITS * log1p(-bitmap.bit_count() / _BITS)
