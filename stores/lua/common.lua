@@ -110,6 +110,11 @@ local function merge_labels(key)
     parts[2] = set_of(own_labels).SENSITIVE and 'GROK_NSFA_LIMITED SENSITIVE' or ''
   else
     for _, finding in ipairs(decoded(held)) do parts[#parts + 1] = finding.labels end
+    if held then
+      -- PTOS_REVIEWED stays last, so labels have one order whether a finding came with the judgement or later.
+      local found, reviewed = string.gsub(own_labels, ' ?PTOS_REVIEWED$', '')
+      if reviewed > 0 then parts[2], parts[#parts + 1] = found, 'PTOS_REVIEWED' end
+    end
     if disputed or refused then parts[#parts + 1] = 'GROK_NSFA' end
   end
   -- The first two are for hydrators that do not know the third.
@@ -122,6 +127,8 @@ local function merge_labels(key)
   end
   if ours ~= ' ' .. own_labels and set_of(ours).GROK_NSFA then passed = set_of('GROK_SFA GROK_NSFA_LIMITED') end
   if (approved or held) and set_of(ours).GROK_NSFA_LIMITED then passed.GROK_SFA = true end
+  -- A post that is hidden as spam has the same labels whether or not it was first found to be a mere copy.
+  if held and set_of(ours).SPAM then passed.SPAM_HIGH_RECALL = true end
   if refused and not override then passed.PTOS_REVIEWED = true end
   string.gsub(ours, '%S+', add)
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from grox.annotation import DISTRESS
-from grox.labels import LIMITED, REVIEWED, SUITABLE, UNSUITABLE
+from grox.labels import LIKELY_SPAM, LIMITED, REVIEWED, SPAM, SUITABLE, UNSUITABLE
 from tasks.context import TaskContext
 from tasks.moderation.evidence import earned_by
 from tasks.policy import Policy
@@ -39,9 +39,15 @@ class ApplyLabels(TaskWithPost):
         # What is left is a bare repost. It has no labels of its own, and takes its original's.
 
     def _labels(self, context: TaskContext) -> tuple[str, ...]:
-        labels = [label for key in context.violations for label in earned_by(key, context, self._policy)]
+        earned = {key: earned_by(key, context, self._policy) for key in context.violations}
+        # A campaign's labels go where the store puts them for a copy that was judged before it was found.
+        of_campaign = earned.pop(("spam", "coordination"), ())
+        labels = [label for given in earned.values() for label in given]
         for caution in context.cautions:
             labels += self._cautions[caution]
+        labels += of_campaign
+        if of_campaign and SPAM in labels:
+            labels = [label for label in labels if label != LIKELY_SPAM]
         if UNSUITABLE in labels:
             labels = [label for label in labels if label != LIMITED]
         if not labels:
