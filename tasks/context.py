@@ -97,6 +97,8 @@ class TaskContext:
     unanswered: bool = False
     # The id of the group of near-identical posts that it was flagged with.
     campaign: str | None = None
+    # For a reply that its author's history counted against: the spam posts in it, and all of them.
+    spam_history: tuple[int, int] | None = None
 
     def flag(
         self, name: str, source: str, *, score: float, policy: str, reason: str, hides: bool = True

@@ -1,4 +1,5 @@
 -- Keeps the newest profile, and the newest `limit` posts as fields 'post:ID' = 'TIME SPAM'.
+-- A reply that the history counted against also has 'with:ID' = 'SPAM SPAM_POSTS POSTS'.
 local retention, limit = ARGV[1], tonumber(ARGV[2])
 
 local function trim(key)
@@ -9,7 +10,7 @@ local function trim(key)
     end
   end
   table.sort(posts, function(a, b) return a[2] > b[2] end)
-  for i = limit + 1, #posts do redis.call('HDEL', key, posts[i][1]) end
+  for i = limit + 1, #posts do redis.call('HDEL', key, posts[i][1], 'with:' .. string.sub(posts[i][1], 6)) end
 end
 
 -- `json` lists fields and values: `at` (the profile's time), then `profile` if there is one, then the posts.

@@ -46,10 +46,8 @@ class JudgeReplySpam(Task):
 
         thread = [r for r in (context.parent_reading, context.root_reading) if r]
         off_topic = bool(thread) and all(reading.embedding @ r.embedding < _OFF_TOPIC_BELOW for r in thread)
-        history = authors.get(context.post.author_key or "")
-        # Leaving out the reply itself gives a redelivery the same history.
-        recent = [p for p in history.recent if p.id != context.post.id] if history else []
-        spammed = sum(post.spam >= self._threshold for post in recent)
+        spammed, posts = self._history(context, authors.get(context.post.author_key or ""))
+        context.spam_history = (spammed, posts) if spammed else None
         shift = _OFF_TOPIC_SHIFT * off_topic + _HISTORY_SHIFT * min(spammed / _SPAM_POSTS_FOR_FULL_SHIFT, 1)
 
         odds = reading.scores["spam"] * math.exp(shift)
@@ -60,8 +58,17 @@ class JudgeReplySpam(Task):
         if spam.flagged:
             policy, reason = self._models.policy(reading, "spam")
             if spammed:
-                reason += f" {spammed} of the author's last {len(recent)} posts looked like spam too."
+                reason += f" {spammed} of the author's last {posts} posts looked like spam too."
             context.flag("spam", "text", score=score, policy=policy, reason=reason, hides=spam.hides)
+
+    def _history(self, context: TaskContext, history: AuthorHistory | None) -> tuple[int, int]:
+        """How many of the author's other recent posts looked like spam, and how many there are."""
+        recent = {post.id: post for post in history.recent} if history else {}
+        itself = recent.pop(context.post.id, None)
+        if itself and itself.spam == context.readings["text"].scores["spam"] and not context.again:
+            # A redelivery is judged as it was, whatever its author has posted since.
+            return itself.judged_with
+        return sum(post.spam >= self._threshold for post in recent.values()), len(recent)
 
 
 def _stated(post: PostRef) -> int | None:

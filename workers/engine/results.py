@@ -86,7 +86,10 @@ class Results:
         # A copy inside another post can name any author, so it is no part of anyone's history.
         own = [c for c in judged if c.post.author and c.readings and not c.enclosed]
         scored: list[tuple[PostRef, float]] = [(c.post, c.readings["text"].scores["spam"]) for c in own]
-        await self._store.authors.record(scored, now, dated=all(c.from_file for c in own))
+        histories = {c.post.id: c.spam_history for c in own if c.spam_history}
+        await self._store.authors.record(
+            scored, now, dated=all(c.from_file for c in own), judged_with=histories
+        )
 
     async def _count(self, rows: Sequence[Row], outcomes: Sequence[Outcome], now: float) -> None:
         """A post is counted once: not when it is delivered again, and not before its media is read."""
