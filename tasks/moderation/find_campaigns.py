@@ -32,6 +32,14 @@ class _Group(NamedTuple):
     originals: list[Copy]
 
 
+class _Pattern(NamedTuple):
+    """What makes a group a campaign, the copies that are part of that, and the ids to spare."""
+
+    description: str
+    copies: list[Copy]
+    spared: set[str]
+
+
 class FindCampaigns(Task):
     """Once a campaign is seen its earlier copies get the finding too, so it is found whole."""
 
@@ -44,8 +52,11 @@ class FindCampaigns(Task):
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         findings = await self._stored_findings([context for context in contexts if context.again])
         arriving = [context for context in contexts if not context.again]
-        if seen := await find_copies(self._store, self._policy, arriving, self._clock()):
-            findings |= await self._new_findings(seen, {context.post.id for context in arriving})
+        seen, repeated = await find_copies(self._store, self._policy, arriving, self._clock())
+        # A redelivery gets what it got before. What was found against it since then, the store holds.
+        findings |= {post.id: f for post in repeated for f in post.evidence if f.source == SOURCE}
+        if seen:
+            findings |= await self._new_findings(seen)
         for context in contexts:
             found = findings.get(context.post.id)
             if found and found.text in (None, text_digest(context.post.text)):
@@ -60,11 +71,13 @@ class FindCampaigns(Task):
                 findings[post.id] = max(found, key=_hides)
         return findings
 
-    async def _new_findings(self, seen: Sequence[Seen], in_batch: set[str]) -> dict[str, Evidence]:
+    async def _new_findings(self, seen: Sequence[Seen]) -> dict[str, Evidence]:
+        """The findings against `seen`. Those against their earlier copies go straight to the store."""
         groups = await self._groups(seen)
         suspects = [
-            (one, group) for one, group in zip(seen, groups, strict=True) if self._pattern(one, group)
+            (one, group) for one, group in zip(seen, groups, strict=True) if self._patterns(one, group)
         ]
+        in_batch = {one.context.post.id for one in seen}
         # Only now is it worth asking which of the earlier copies are still there.
         earlier = {copy.id: copy for _, group in suspects for copy in group.copies if copy.id not in in_batch}
         stored = await self._store.posts.get(list(earlier))
@@ -74,15 +87,15 @@ class FindCampaigns(Task):
         judged: set[tuple[object, ...]] = set()
         for one, whole in suspects:
             group = whole._replace(copies=[c for c in whole.copies if c.id not in gone]) if gone else whole
-            if not (pattern := self._pattern(one, group)):
-                continue
-            # The copies in one batch mostly see the same group, which is judged once.
-            if (key := (group.id, *(copy.id for copy in pattern[1]))) not in judged:
+            for pattern in self._patterns(one, group):
+                # The copies in one batch mostly see the same group, which is judged once.
+                if (key := (group.id, pattern.description, *(copy.id for copy in pattern.copies))) in judged:
+                    continue
                 judged.add(key)
-                for post_id, found in self._judge(group, *pattern).items():
+                for post_id, found in self._judge(group, pattern).items():
                     findings[post_id] = max(findings.get(post_id, found), found, key=_hides)
         await self._hold({key: found for key, found in findings.items() if key in earlier}, earlier)
-        return findings
+        return {key: found for key, found in findings.items() if key in in_batch}
 
     async def _groups(self, seen: Sequence[Seen]) -> list[_Group]:
         """Add each post to the groups of the posts that it resembles, and return what it is now one of."""
@@ -111,33 +124,33 @@ class FindCampaigns(Task):
 
         return [group(tuple(one.firsts), int(one.at)) for one in seen]
 
-    def _pattern(self, seen: Seen, group: _Group) -> tuple[str, list[Copy], set[str]] | None:
-        """What makes the group a campaign, the copies that are part of it, and the ids to spare."""
-        context, copies = seen.context, group.copies
-        spared = {copy.id for copy in group.originals}
+    def _patterns(self, seen: Seen, group: _Group) -> list[_Pattern]:
+        """The ways in which the group is a campaign, now that it has this post."""
+        context, copies, patterns = seen.context, group.copies, []
+        originals = {copy.id for copy in group.originals}
         accounts = len({copy.author for copy in copies})
-        if accounts >= self._rules.accounts:
-            one_crowd = context.root is not None and len({copy.thread for copy in copies}) == 1
-            if not (one_crowd and seen.commonplace):
-                # Others' copies say nothing against the original's author, whatever else that author posted.
-                authors = {copy.author for copy in group.originals}
-                if context.post.author_key not in authors:
-                    spared |= {copy.id for copy in copies if copy.author in authors}
-                    return f"{accounts} accounts posted nearly the same text", copies, spared
+        one_crowd = context.root is not None and len({copy.thread for copy in copies}) == 1
+        if accounts >= self._rules.accounts and not (one_crowd and seen.commonplace):
+            # Others' copies say nothing against the original's author, whatever else that author posted.
+            authors = {copy.author for copy in group.originals}
+            spared = originals | {copy.id for copy in copies if copy.author in authors}
+            patterns.append(_Pattern(f"{accounts} accounts posted nearly the same text", copies, spared))
+            if context.post.author_key not in authors:
+                return patterns
         own = [copy for copy in copies if copy.author == context.post.author_key and copy.thread]
         threads = len({copy.thread for copy in own})
         if threads >= self._rules.threads and context.root:
-            return f"The author posted nearly the same text into {threads} threads", own, spared | {own[0].id}
-        return None
+            description = f"The author posted nearly the same text into {threads} threads"
+            patterns.append(_Pattern(description, own, originals | {own[0].id}))
+        return patterns
 
-    def _judge(
-        self, group: _Group, pattern: str, copies: list[Copy], spared: set[str]
-    ) -> dict[str, Evidence]:
-        signs = second_signs(copies, enough=max(min(self._rules.accounts, self._rules.threads) - 1, 2))
-        reason = f"{pattern} within {self._rules.window_seconds / 60:g} minutes"
+    def _judge(self, group: _Group, pattern: _Pattern) -> dict[str, Evidence]:
+        enough = max(min(self._rules.accounts, self._rules.threads) - 1, 2)
+        signs = second_signs(pattern.copies, enough=enough)
+        reason = f"{pattern.description} within {self._rules.window_seconds / 60:g} minutes"
         findings = {}
-        for copy in copies:
-            if copy.id not in spared and copy.text:
+        for copy in pattern.copies:
+            if copy.id not in pattern.spared and copy.text:
                 policy = WITH_SECOND_SIGN if copy.id in signs else WITHOUT_SECOND_SIGN
                 labels = " ".join(self._policy.labels("spam", policy))
                 why = f"{reason}, {signs[copy.id]}." if copy.id in signs else f"{reason}."

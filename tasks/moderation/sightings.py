@@ -1,10 +1,12 @@
 """Finds, for each post of a batch, the recent posts that it is a copy of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import orjson
 
+from grox.labels import REVIEWED
 from stores.content.copies import Sighting
 from stores.content.entries import text_digest
 from stores.content.stored_post import StoredPost
@@ -23,6 +25,8 @@ _PITCH_FROM = 0.15
 # Grox is not told an account's age. One that is said to have this few followers counts as new.
 _FOLLOWERS_OF_A_NEW_ACCOUNT = 2
 
+_content = attrgetter("text", "title", "links", "media", "quotes")
+
 
 class Seen(NamedTuple):
     """A post that resembles earlier ones. `firsts` are those that each began a group, earliest first."""
@@ -33,12 +37,43 @@ class Seen(NamedTuple):
     # True for a text that a crowd might well write in answer to one post.
     commonplace: bool
     member: str
+    signature: bytes
 
 
-async def find_copies(
-    store: Store, policy: Policy, contexts: Sequence[TaskContext], now: float
-) -> list[Seen]:
-    """Record a sighting of each post, and return those that are not the first of their kind."""
+class Found(NamedTuple):
+    """The posts of a batch that are not the first of their kind.
+
+    `repeated` are those that were counted and stored before, just as they have come now.
+    """
+
+    new: list[Seen]
+    repeated: list[StoredPost]
+
+
+async def find_copies(store: Store, policy: Policy, contexts: Sequence[TaskContext], now: float) -> Found:
+    """Record a sighting of each post, and return those that resemble earlier ones."""
+    if not (seen := await _claim(store, policy, contexts, now)):
+        return Found([], [])
+    # Most are new to the store, which one cheap call tells.
+    records = await store.connection.label_records([one.context.post.id for one in seen])
+    known = [key for key, record in records.items() if record.labels]
+    stored = {post.id: post for post in await store.posts.get(known) if post}
+    counted, unchanged = [], []
+    for one in seen:
+        post = stored.get(one.context.post.id)
+        if post and (_is_outdated(one, post) or _came_before(one, post)):
+            continue
+        counted.append(one)
+        if post and REVIEWED in records[post.id].labels and _is_same(one, post):
+            unchanged.append(one)
+    # A stored post has not been counted if, say, the search for campaigns was turned off then.
+    joined = await store.copies.have_joined([(one.firsts[0][1], one.member) for one in unchanged])
+    repeated = {id(one): one.context.post.id for one, has in zip(unchanged, joined, strict=True) if has}
+    return Found([one for one in counted if id(one) not in repeated], [stored[k] for k in repeated.values()])
+
+
+async def _claim(store: Store, policy: Policy, contexts: Sequence[TaskContext], now: float) -> list[Seen]:
+    """Give each post the bands that are free, and return the posts that met a similar one in the others."""
     worded = [(context, wording_of(_text(context.post.title, context.post.text))) for context in contexts]
     worded = [(c, w) for c, w in worded if w.length >= _WORDS_NEEDED or _pitches(c, w)]
     if not worded:
@@ -51,31 +86,29 @@ async def find_copies(
         for turn, (mark, (at, copy)) in enumerate(zip(marks, sightings, strict=True), int(now * 1e6))
     ]
     holders = await store.copies.claim(claims, lifetime=policy.coordination.window_seconds)
-    seen, signatures = [], []
+    seen = []
     for number, held in holders.items():
-        (context, wording), signature, (at, fields) = (
-            worded[number],
-            marks[number].signature,
-            sightings[number],
-        )
-        earlier = [claim[SIGNATURE_BYTES:] for claim in held if alike(claim[:SIGNATURE_BYTES], signature)]
-        firsts = [_sighting(claim) for claim in sorted(earlier)]
-        if firsts:
+        (context, wording), (at, fields) = worded[number], sightings[number]
+        signature = marks[number].signature
+        if firsts := _firsts(held, signature, orjson.dumps(fields).decode()):
             commonplace = wording.length < _WORDS_NEEDED_OF_A_CROWD and not _pitches(context, wording)
             member = orjson.dumps((*fields, *_own_signs(context, wording, policy))).decode()
-            seen.append(Seen(context, at, firsts, commonplace, member))
-            signatures.append(signature)
-    if not seen:
-        return []
-    # Most are new to the store, which one cheap call tells.
-    records = await store.connection.label_records([one.context.post.id for one in seen])
-    known = [key for key, record in records.items() if record.labels]
-    stored = dict(zip(known, await store.posts.get(known), strict=True))
-    return [
-        one
-        for one, signature in zip(seen, signatures, strict=True)
-        if not _came_before(one, stored.get(one.context.post.id), signature)
-    ]
+            seen.append(Seen(context, at, firsts, commonplace, member, signature))
+    return seen
+
+
+def _firsts(claims: Iterable[bytes], signature: bytes, itself: str) -> list[Sighting]:
+    """Of the claims that a post met, those of similar texts, earliest first."""
+    similar = [claim for claim in claims if alike(claim[:SIGNATURE_BYTES], signature)]
+    firsts: list[Sighting] = []
+    for claim in sorted(similar, key=lambda claim: claim[SIGNATURE_BYTES:]):
+        _, at, member = claim[SIGNATURE_BYTES:].decode().split(" ", 2)
+        # A redelivery meets its own claim. That adds no group, and if it is the earliest the post is no copy.
+        if not (member == itself and claim.startswith(signature)):
+            firsts.append((float(at), member))
+        elif not firsts:
+            break
+    return firsts
 
 
 def copy_of(member: str) -> Copy:
@@ -113,23 +146,28 @@ def _own_signs(context: TaskContext, wording: Wording, policy: Policy) -> tuple[
     )
 
 
-def _sighting(claim: bytes) -> Sighting:
-    _, at, member = claim.decode().split(" ", 2)
-    return float(at), member
-
-
 def _pitches(context: TaskContext, wording: Wording) -> bool:
     return wording.length >= _WORDS_NEEDED_WITH_PITCH and bool(
         context.links or context.scores["spam"] >= _PITCH_FROM
     )
 
 
-def _came_before(seen: Seen, stored: StoredPost | None, signature: bytes) -> bool:
+def _is_same(seen: Seen, stored: StoredPost) -> bool:
+    return bool(stored.post and stored.first_hand) and _content(stored.post) == _content(seen.context.post)
+
+
+def _is_outdated(seen: Seen, stored: StoredPost) -> bool:
+    """True for a version that comes after the post's deletion, or an original that comes after its edit."""
+    edited = stored.first_hand and stored.post and stored.post.edited_at
+    return stored.deleted or bool(edited and not seen.context.post.edited_at)
+
+
+def _came_before(seen: Seen, stored: StoredPost) -> bool:
     """True for an old post that is delivered again, or edited a little, while its copies are about."""
-    if not (stored and stored.post and stored.first_hand) or stored.campaign:
+    if not (stored.post and stored.first_hand) or stored.campaign:
         return False
     first_at, first = seen.firsts[0]
     if stored.first_arrived >= first_at - 0.001 or copy_of(first).id == stored.id or seen.context.from_file:
         return False
     pieces = wording_of(_text(stored.post.title, stored.post.text)).pieces
-    return bool(pieces) and alike(fingerprints([pieces])[0].signature, signature)
+    return bool(pieces) and alike(fingerprints([pieces])[0].signature, seen.signature)

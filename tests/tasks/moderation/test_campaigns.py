@@ -1,3 +1,5 @@
+import random
+import string
 import time
 
 import pytest
@@ -243,3 +245,88 @@ def test_any_text_has_a_wording_and_targets(text):
     wording = wording_of(text)
     assert bool(wording.pieces) == (wording.length > 0)
     assert len(targets(text)) <= 4
+
+
+def words(count, seed):
+    draw = random.Random(seed)
+    return ["".join(draw.choices(string.ascii_lowercase, k=7)) for _ in range(count)]
+
+
+def signatures(*word_lists):
+    return [mark.signature for mark in fingerprints([wording_of(" ".join(w)).pieces for w in word_lists])]
+
+
+@pytest.mark.parametrize("length", [10, 30, 100])
+def test_texts_that_share_only_a_phrase_are_not_alike(length):
+    for seed in range(300):
+        drawn = words(2 * length, seed)
+        phrase = drawn[: length * 2 // 5]
+        assert not alike(*signatures(drawn[:length], phrase + drawn[length + len(phrase) :]))
+
+
+@pytest.mark.parametrize("length", [10, 30, 100, 300, 2000])
+def test_a_text_with_a_tenth_changed_is_alike_and_another_is_not(length):
+    for seed in range(20):
+        drawn = words(2 * length, seed)
+        text, varied, other = signatures(drawn[:length], drawn[length // 10 :][:length], drawn[length:])
+        assert (alike(text, varied), alike(text, other)) == (True, False)
+
+
+@pytest.mark.parametrize("seed", range(4))
+async def test_redeliveries_change_no_annotation(deliver, store, seed):
+    """Texts that drift apart form overlapping groups, which a post that comes again finds grown."""
+    draw, drawn = random.Random(seed), words(18, seed)
+    starts = [draw.randrange(7) for _ in range(8)]
+    texts = [" ".join(drawn[start : start + 12]) for start in starts]
+    posts = crowd(texts, followers=0)
+    for count, one in enumerate(posts, 1):
+        await deliver(one)
+        before = await stored(store, posts[:count])
+        await deliver(*posts[:count])
+        assert await stored(store, posts[:count]) == before
+
+
+async def test_a_redelivered_original_is_no_second_sign(deliver, store):
+    posts = crowd([TEXT] * 4, followers=0) + crowd([TEXT] * 5, followers=500)[4:]
+    for one in (*posts, posts[0], post("more", TEXT, author={"id": "more"})):
+        await deliver(one)
+    assert await views(store, posts) == [ALLOWED] + [NO_AD] * 4
+
+
+@pytest.mark.parametrize("change", [Deletion(id="1"), post("1", CLEAN, edited_at=1_700_000_100)])
+async def test_a_version_that_comes_again_too_late_does_not_count(deliver, store, change):
+    posts = crowd([TEXT] * 5)
+    await deliver(*posts[:4])
+    await deliver(change)
+    await deliver(posts[1], posts[4])
+    assert not any(policies(await stored(store, posts)))
+
+
+async def test_a_campaign_is_found_when_its_oldest_post_is_judged_last(deliver, store):
+    posts, now = crowd([TEXT] * 5), time.time()
+    await deliver(*posts[:4], arrived=now)
+    await deliver(posts[4], arrived=now - 5)
+    assert policies(await stored(store, posts)) == [None, *["copied_text"] * 3, None]
+
+
+async def test_posts_stored_without_the_search_count_when_they_come_again(
+    deliver, store, settings, edited_policy
+):
+    posts = crowd([TEXT] * 5)
+    await InProcess(store, settings, edited_policy("[coordination]\nenabled = false"))(*posts, arrived=1e9)
+    assert policies(await deliver(*posts, arrived=1e9)) == [None] + ["copied_text"] * 4
+
+
+@pytest.mark.parametrize("sensitive", [False, True])
+async def test_earlier_and_later_copies_have_their_labels_in_one_order(deliver, store, sensitive):
+    posts = [one.model_copy(update={"sensitive": sensitive}) for one in crowd([TEXT] * 6)]
+    for one in posts:
+        await deliver(one)
+    assert len({tuple(annotation.labels) for annotation in await stored(store, posts[1:])}) == 1
+
+
+async def test_copies_that_are_hidden_later_have_the_labels_of_those_hidden_at_once(deliver, store):
+    posts = crowd([TEXT] * 3 + [f"{TEXT} https://t.me/walks"] * 4)
+    for one in posts:
+        await deliver(one)
+    assert [a.labels for a in await stored(store, posts[4:])] == [["GROK_NSFA", "SPAM", "PTOS_REVIEWED"]] * 3
