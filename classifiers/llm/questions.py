@@ -134,10 +134,11 @@ class LanguageModel:
 
     async def topics(self, texts: Sequence[str]) -> list[Topic]:
         """The topics of as many of `texts` as fit, from the first on."""
-        answer_tokens = max(min(_TOPIC_ANSWER_TOKENS, self._context // 3), self._answer_tokens)
-        instructions = (
-            _TOPICS.format(most=min(answer_tokens, _TOPIC_ANSWER_TOKENS) // _TOKENS_A_TOPIC) + _DATA
-        )
+        longest = max(min(_TOPIC_ANSWER_TOKENS, self._context // 3), self._answer_tokens)
+        # A small model writes as many topics as it is allowed, however few the posts.
+        most = min(min(longest, _TOPIC_ANSWER_TOKENS) // _TOKENS_A_TOPIC, max(len(texts) // 2, 1))
+        answer_tokens = min(longest, self._answer_tokens + most * _TOKENS_A_TOPIC)
+        instructions = _TOPICS.format(most=most) + _DATA
         room, posts = self._room(instructions, answer_tokens), []
         for text in (text[:_TOPIC_POST_CHARS] for text in texts):
             if (cost := tokens_in_json(text)) <= room:
