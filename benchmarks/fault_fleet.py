@@ -3,6 +3,7 @@
 import asyncio
 import signal
 import uuid
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -44,7 +45,7 @@ class Fleet:
             **chosen, redis_url=self.redis_url, kafka_session_timeout=_SESSION_SECONDS, engines=1
         )
         self.workers: list[WorkerProcess] = []
-        self._started = 0
+        self._started: list[WorkerProcess] = []
 
     @property
     def faults(self) -> list[Callable[[], Awaitable[None]]]:
@@ -68,11 +69,25 @@ class Fleet:
     def busy(self) -> bool:
         return self.workers[0].metric("grox_queue_depth") > 0
 
+    def upsets(self) -> Counter[str]:
+        """How often so far something happened after which an annotation may rightly be published again."""
+        lines = [line for worker in self._started for line in worker.log()]
+        unanswered = ("Cannot publish", self.cluster.annotations)
+        return Counter(
+            {
+                "partitions assigned": sum(line["message"] == "Partitions assigned" for line in lines),
+                "annotations unacknowledged": sum(
+                    (ln["message"], ln.get("topic")) == unanswered for ln in lines
+                ),
+            }
+        )
+
     async def add_a_worker(self) -> None:
-        self._started += 1
-        log = self._folder / f"worker-{self._started}.log"
-        self.workers.append(self._stack.enter_context(WorkerProcess(self._env, log)))
-        await self.workers[-1].ready(_PATIENCE_SECONDS)
+        log = self._folder / f"worker-{len(self._started)}.log"
+        worker = self._stack.enter_context(WorkerProcess(self._env, log))
+        self._started.append(worker)
+        self.workers.append(worker)
+        await worker.ready(_PATIENCE_SECONDS)
 
     async def kill_a_worker(self) -> None:
         worker = self.workers.pop(0)

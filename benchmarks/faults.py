@@ -10,7 +10,6 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -18,13 +17,15 @@ import orjson
 
 from benchmarks import texts
 from benchmarks.fault_fleet import Fleet
-from benchmarks.fault_posts import Fields, in_rounds
-from grox import Hydrator
+from benchmarks.fault_posts import Fields, bursts, in_rounds, racing_copies
+from benchmarks.fault_results import Report, Results, compare, result_of, stored_results
 from grox.errors import BrokerUnavailable
 from grox.readers import Skipped, parse_record
 from grox.settings import Settings
 from stores.embedded.server import embedded_server
+from tasks.policy import load_policy
 from tests.processes import read_topic, uncommitted, until
+from workers.engine.backoff import until_available
 from workers.engine.dispatcher import Dispatcher, in_order
 from workers.kafka.producer import Message, Producer
 
@@ -40,25 +41,6 @@ _PATIENCE_SECONDS = 300
 # A round may take this much longer for each of its records.
 _SECONDS_A_RECORD = 0.03
 
-_Labels = dict[str, list[str]]
-
-
-@dataclass
-class Report:
-    """`wrong` has a line for each thing that was lost, or differs from the undisturbed run."""
-
-    posts: int
-    bad_records: int
-    published_twice: int = 0
-    wrong: list[str] = field(default_factory=list)
-
-
-@dataclass
-class _Results:
-    stored: _Labels
-    published: _Labels
-    scored_replies: set[str]
-
 
 async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str], None]) -> Report:
     """One round of records for each fault: half are sent just before it, and half during it."""
@@ -72,6 +54,7 @@ async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str]
         cluster, producer = fleet.cluster, Producer(fleet.cluster)
         places = range(0, len(post_texts), _BAD_EVERY)
         bad = [_BAD_RECORDS[n % len(_BAD_RECORDS)] % at for n, at in enumerate(places)]
+        report, published = Report(len(post_texts), len(bad)), 0
 
         async def all_committed() -> bool:
             with suppress(BrokerUnavailable):
@@ -84,26 +67,35 @@ async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str]
             messages = [Message(cluster.posts, r["id"].encode(), orjson.dumps(r)) for r in records]
             for at, value in enumerate(bad[number :: len(rounds)]):
                 messages.insert(at * _BAD_EVERY, Message(cluster.posts, b"bad-%d" % at, value))
+            name, upsets = fault.__name__.replace("_", " "), fleet.upsets()
             await producer.send(messages[: len(messages) // 2], patience=_PATIENCE_SECONDS)
             with suppress(TimeoutError):
                 await until(fleet.busy, "a worker is busy", seconds=2)
-            say(fault.__name__.replace("_", " "))
+            say(name)
             rest = producer.send(messages[len(messages) // 2 :], patience=_PATIENCE_SECONDS)
             await asyncio.gather(fault(), rest)
             seconds = _PATIENCE_SECONDS + _SECONDS_A_RECORD * len(records)
             await until(all_committed, "every offset is committed", seconds)
+            ends = await until_available(
+                partial(cluster.end_offsets, cluster.annotations), patience=_PATIENCE_SECONDS
+            )
+            before, published = published, sum(ends.values())
+            again = report.published_again[name] = published - before - len(records)
+            causes = fleet.upsets() - upsets
+            say(f"    {again:,} annotations published again {dict(causes) or ''}")
+            if again > 0 and not causes:
+                report.other.append(f"{name}: {again:,} annotations were published again without cause")
         await producer.close()
 
-        report = await _compare(fleet, await undisturbed, set(bad), sum(map(len, rounds)))
-        report.wrong += [f"a worker ended with status {s}" for w in fleet.workers if (s := await w.stop())]
+        await _check(report, fleet, await undisturbed, rounds, set(bad))
+        report.other += [f"a worker ended with status {s}" for w in fleet.workers if (s := await w.stop())]
         return report
 
 
-async def _undisturbed(folder: Path, rounds: list[list[Fields]]) -> _Results:
+async def _undisturbed(folder: Path, rounds: list[list[Fields]]) -> Results:
     """The same rounds through one engine, with no Kafka, into a store of their own."""
     settings = Settings(data_dir=folder / "undisturbed", redis_url=None, engines=1)
-    published: _Labels = {}
-    replies: set[str] = set()
+    results = Results()
     with embedded_server(settings):
         async with Dispatcher(settings, patience=_PATIENCE_SECONDS) as dispatcher:
             for fields in rounds:
@@ -111,37 +103,27 @@ async def _undisturbed(folder: Path, rounds: list[list[Fields]]) -> _Results:
                 for outcome in await in_order(
                     dispatcher.submit(records, arrived=[time.time()] * len(records))
                 ):
-                    published[outcome.id] = orjson.loads(outcome.annotation)["labels"]
-                    replies.update([outcome.id] if outcome.reply else ())
-        return _Results(await _stored(settings.store_url, list(published)), published, replies)
+                    results.published[outcome.id] = result_of(orjson.loads(outcome.annotation))
+                    results.scored_replies.update([outcome.id] if outcome.reply else ())
+        results.stored = await stored_results(settings, list(results.published))
+    return results
 
 
-async def _stored(url: str, ids: list[str]) -> _Labels:
-    async with Hydrator(url, timeout=_PATIENCE_SECONDS) as hydrator:
-        chunks = [await hydrator.hydrate(ids[at : at + 10_000]) for at in range(0, len(ids), 10_000)]
-    return {post.id: list(post.labels) for chunk in chunks for post in chunk}
-
-
-async def _compare(fleet: Fleet, expected: _Results, bad: set[bytes], records: int) -> Report:
+async def _check(
+    report: Report, fleet: Fleet, expected: Results, rounds: list[list[Fields]], bad: set[bytes]
+) -> None:
     read = partial(read_topic, fleet.cluster)
-    stored = await _stored(fleet.redis_url, list(expected.stored))
-    annotations = await read(fleet.cluster.annotations)
-    published = {record.key.decode(): orjson.loads(record.value)["labels"] for record in annotations}
-    wrong = [
-        f"{key} is {how} with {found.get(key)}, not {labels}"
-        for how, found, right in (
-            ("stored", stored, expected.stored),
-            ("published", published, expected.published),
-        )
-        for key, labels in right.items()
-        if found.get(key) != labels
-    ]
-    scored = {record.key.decode() for record in await read(fleet.cluster.reply_scores)}
-    wrong += [f"{key} has no reply score" for key in expected.scored_replies - scored]
+    found = Results(
+        await stored_results(Settings(redis_url=fleet.redis_url), list(expected.stored)),
+        {r.key.decode(): result_of(orjson.loads(r.value)) for r in await read(fleet.cluster.annotations)},
+        {record.key.decode() for record in await read(fleet.cluster.reply_scores)},
+    )
+    racing = racing_copies(rounds, campaign_size=load_policy().coordination.accounts)
+    report.posts, report.racing = len(expected.stored), len(racing)
+    compare(report, found, expected, racing, bursts(rounds))
     letters = {letter.value for letter in await read(fleet.cluster.dead_letters)}
-    wrong += [f"{value!r} is no dead letter" for value in bad - letters]
-    wrong += [f"{value!r} should be no dead letter" for value in letters - bad]
-    return Report(len(expected.stored), len(bad), len(annotations) - records, wrong)
+    report.lost += [f"{value!r} is no dead letter" for value in bad - letters]
+    report.other += [f"{value!r} should be no dead letter" for value in letters - bad]
 
 
 def main() -> int:
@@ -164,10 +146,13 @@ def main() -> int:
         print(f"{time.monotonic() - started:5.0f} s  {step}", flush=True)
 
     report = asyncio.run(fault_run(chosen, outage=args.outage, say=say))
-    print(*report.wrong[:20], sep="\n")
+    for line in (*report.lost[:20], *report.mislabelled[:20], *report.other[:20]):
+        print(line)
     print(
-        f"{report.posts:,} posts and {report.bad_records} bad records: {len(report.wrong)} wrong or lost, "
-        f"{report.published_twice:,} annotations published more than once."
+        f"{report.posts:,} posts and {report.bad_records:,} bad records: {len(report.lost):,} lost, "
+        f"{len(report.mislabelled):,} mislabelled, {len(report.other):,} other faults.\n"
+        f"Of {report.racing:,} racing copies, {len(report.reordered):,} differ by a campaign's "
+        f"finding. {sum(report.published_again.values()):,} annotations were published again."
     )
     return int(bool(report.wrong))
 
