@@ -40,7 +40,7 @@ def in_rounds(texts: list[str], count: int) -> list[list[Fields]]:
                 post["text"] = f"{texts[count + number]} More here: https://burst{number}.example.com/now"
                 post["author"] = {"id": f"burst{number}-{author}"}
             elif earlier and draw.random() < _REPLIES:
-                parent = draw.choice(earlier)["id"]
+                parent: str = draw.choice(earlier)["id"]
                 post["ancestors"] = [{"id": parent}]
                 roots[post["id"]] = roots.get(parent, parent)
             posts.append(post)
