@@ -21,10 +21,29 @@ from stores.store import Store
 _CANDIDATES = 1000
 _ROUNDS = 40
 _FULL_CACHE = 1_000_000
+_COPY_FIELD = """
+local value = redis.call('HGET', KEYS[1], ARGV[1])
+for number = tonumber(ARGV[3]), tonumber(ARGV[4]) - 1 do
+    redis.call('HSET', ARGV[2] .. string.format('1%018d', number), ARGV[1], value)
+end
+"""
+_COPIES_AT_ONCE = 40_000
 
 
 def _id(number: int) -> str:
     return str(10**18 + number)
+
+
+async def _fill(store: Store) -> None:
+    """The posts that are timed are stored whole. The rest only fill the cache, and get nothing but labels."""
+    timed = _ROUNDS * _CANDIDATES
+    for start in range(0, timed, _CANDIDATES):
+        posts = [Post(id=_id(n), text="") for n in range(start, start + _CANDIDATES)]
+        await store.posts.write([Entry(post, "post", (SUITABLE, REVIEWED)) for post in posts])
+    prefix, field = label_record.POST_PREFIX, label_record.LABELS_FIELD
+    for start in range(timed, _FULL_CACHE, _COPIES_AT_ONCE):
+        end = min(start + _COPIES_AT_ONCE, _FULL_CACHE)
+        await store.connection.one("EVAL", _COPY_FIELD, 1, prefix + _id(0), field, prefix, start, end)
 
 
 async def time_hydration() -> dict[str, float]:
@@ -34,9 +53,7 @@ async def time_hydration() -> dict[str, float]:
         settings = Settings(data_dir=Path(folder), redis_url=None)
         with embedded_server(settings):
             async with Store(settings) as store:
-                for start in range(0, _FULL_CACHE, 5000):
-                    posts = [Post(id=_id(n), text="") for n in range(start, start + 5000)]
-                    await store.posts.write([Entry(post, "post", (SUITABLE, REVIEWED)) for post in posts])
+                await _fill(store)
             client, before = connect(settings.store_url), psutil.Process().memory_info().rss
             async with Hydrator(settings.store_url, timeout=60) as hydrator:
                 for number, start in enumerate(range(0, _FULL_CACHE, _CANDIDATES)):
