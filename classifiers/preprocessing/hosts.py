@@ -7,15 +7,14 @@ from collections.abc import Container
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.resources import files
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 from urllib.parse import unquote
 
-if TYPE_CHECKING:
-    from tldextract import TLDExtract
+from classifiers.preprocessing.suffixes import suffix_length
 
 LONGEST_HOST = 253
-# Set aside for examples and tests, and so not in the public suffix list. They count like any other suffix.
-_RESERVED_SUFFIXES = ("example", "test", "invalid")
+_OCTET = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
+_IP_ADDRESS = re.compile(rf"{_OCTET}(?:\.{_OCTET}){{3}}|\[[\da-f:.]+\]", re.ASCII)
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
@@ -76,22 +75,12 @@ def listed_as(host: str, domains: Container[str]) -> str | None:
 @lru_cache(maxsize=20_000)
 def site_of(host: str) -> Site:
     """Splits a canonical host by the public suffix list. Each user's site at a hosting service is its own."""
-    parts = _extractor()(host)
-    return Site(parts.subdomain, parts.domain, parts.suffix)
-
-
-@cache
-def _extractor() -> "TLDExtract":
-    # Imported at the first link, because it takes as long to load as a thousand posts take to judge.
-    from tldextract import TLDExtract
-
-    # With no addresses and no cache folder it reads the list that it ships with, and writes nothing.
-    return TLDExtract(
-        suffix_list_urls=(),
-        cache_dir=None,
-        include_psl_private_domains=True,
-        extra_suffixes=_RESERVED_SUFFIXES,
-    )
+    if _IP_ADDRESS.fullmatch(host):
+        return Site("", host, "")
+    labels = host.split(".")
+    start = len(labels) - suffix_length(labels)
+    subdomain, _, name = ".".join(labels[:start]).rpartition(".")
+    return Site(subdomain, name, ".".join(labels[start:]))
 
 
 @lru_cache(maxsize=20_000)
