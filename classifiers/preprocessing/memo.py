@@ -5,7 +5,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 _LONGEST_KEY = 40
-_CAPACITY = 100_000
+_CAPACITY = 40_000  # about 5 MB, and an engine has several
 
 
 class Memo(dict[str, T]):
@@ -18,6 +18,8 @@ class Memo(dict[str, T]):
         value = self._compute(word)
         if len(word) <= _LONGEST_KEY:
             if len(self) >= _CAPACITY:
-                self.clear()
+                # The commonest words are met first, so it is the newer half that goes.
+                while len(self) > _CAPACITY // 2:
+                    self.popitem()
             self[word] = value
         return value
