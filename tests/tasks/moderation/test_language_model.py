@@ -213,6 +213,16 @@ async def test_questions_are_deterministic_bounded_and_describe_their_answers(se
             assert all(f'"{name}"' in system and name in shape["required"] for name in shape["properties"])
 
 
+async def test_few_posts_get_few_topics_and_a_short_answer(server, connect):
+    server.answers["CurrentTopics"] = completion({"topics": []})
+    model = connect()
+    await model.topics([CLEAN] * 6)
+    await model.topics([CLEAN] * 200)
+    few, many = server.requests
+    assert ", 3 at most" in few["messages"][0]["content"]
+    assert few["max_tokens"] < many["max_tokens"] / 2
+
+
 async def test_a_prompt_that_the_server_says_filled_its_context_clears_nothing(server, connect):
     server.answers["Opinion"] = completion({"breaches": [], "reason": "Fine."}, prompt_tokens=4096)
     await second_opinion(connect(), context := flagged(0.7))
