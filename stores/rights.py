@@ -10,7 +10,7 @@ from stores.connection import PROBE_KEY, Connection
 # What storing and deleting posts needs, each with the number of arguments that follow its key.
 _COMMANDS = {
     **dict.fromkeys(("DEL", "EXISTS", "GET", "HGETALL", "HLEN", "INCR", "PERSIST"), 0),
-    **dict.fromkeys(("EXPIRE", "HDEL", "HEXISTS", "HGET", "HMGET", "SET", "ZREM"), 1),
+    **dict.fromkeys(("EXPIRE", "HDEL", "HEXISTS", "HGET", "HMGET", "SET", "ZREM", "ZSCORE"), 1),
     **dict.fromkeys(("GETRANGE", "HINCRBY", "HSET", "HSETNX", "ZADD", "ZRANGE", "ZREMRANGEBYRANK"), 2),
 }
 # Replies with the commands that the user may not run on the key. Redis 6 cannot tell, and names none.
