@@ -112,7 +112,8 @@ def _product(
 ) -> Any:
     """A node for `source @ (weights * scales) + bias`. Its constants are added to `graph`."""
     inputs = [source]
-    for name, array in {"weights": weights, "scales": scales, "zero_points": None, "bias": bias}.items():
+    arrays: dict[str, Any] = {"weights": weights, "scales": scales, "zero_points": None, "bias": bias}
+    for name, array in arrays.items():
         inputs.append("" if array is None else f"{target}.{name}")
         if array is not None:
             graph.initializer.append(numpy_helper.from_array(array, inputs[-1]))
