@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from classifiers.text.models import TextModels
 from grox.post import PostRef
 from tasks.context import TaskContext
+from tasks.recent_readings import RecentReadings
 from tasks.task import Task
 
 # A post's opening gives its subject. The bound keeps a short reply cheap, however long the post it answers.
@@ -15,11 +16,11 @@ class ReadThread(Task):
     """The posts above a reply are not judged here: only their `embedding` and `content` are of use."""
 
     def __init__(self, models: TextModels) -> None:
-        self._models = models
+        self._recent = RecentReadings[str](lambda openings: models.skim(openings))
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         openings = list({_opening(post) for c in contexts for post in (c.parent, c.root)} - {""})
-        readings = dict(zip(openings, self._models.skim(openings), strict=True))
+        readings = dict(zip(openings, self._recent.of(openings), strict=True))
         for context in contexts:
             context.parent_reading = readings.get(_opening(context.parent))
             context.root_reading = readings.get(_opening(context.root))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from classifiers.preprocessing.addresses import parse_target
 from classifiers.preprocessing.prepare import Prepared, prepare, with_link
@@ -10,6 +11,7 @@ from classifiers.text.views import read_prepared, worst_of
 from grox.post import MAX_TEXT_CHARS, PostRef
 from tasks.context import TaskContext
 from tasks.policy import Policy, load_policy
+from tasks.recent_readings import RecentReadings
 from tasks.task import Task
 
 # The sources whose language is the post's, the first that has words deciding.
@@ -24,8 +26,8 @@ class ReadText(Task):
     """Sets `readings`, `scores`, `links` and `language`."""
 
     def __init__(self, models: TextModels, policy: Policy | None = None) -> None:
-        self._models = models
-        self._handles_from = (policy or load_policy()).fragments.handles
+        self._read = partial(read_prepared, models, handles_from=(policy or load_policy()).fragments.handles)
+        self._recent = RecentReadings[Prepared](self._read)
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         texts, further = [], []
@@ -38,7 +40,7 @@ class ReadText(Task):
             context.links = text.links
             if post.title or post.links or post.media:
                 further.append(context)
-        readings = read_prepared(self._models, texts, handles_from=self._handles_from)
+        readings = self._readings(texts, recur=[context.enclosed for context in contexts])
         for context, reading in zip(contexts, readings, strict=True):
             context.readings = {"text": reading}
             context.scores = reading.scores
@@ -47,11 +49,19 @@ class ReadText(Task):
         if further:
             self._read_further(further)
 
+    def _readings(self, texts: Sequence[Prepared], *, recur: Sequence[bool]) -> list[Reading]:
+        """`recur` marks the texts that other posts are likely to carry too."""
+        if not any(recur):
+            return self._read(texts)
+        shared = iter(self._recent.of([text for text, recurs in zip(texts, recur, strict=True) if recurs]))
+        own = iter(self._read([text for text, recurs in zip(texts, recur, strict=True) if not recurs]))
+        return [next(shared if recurs else own) for recurs in recur]
+
     def _read_further(self, contexts: Sequence[TaskContext]) -> None:
         """Reads what posts have besides their text."""
         parts = [(c, source, text) for c in contexts for source, text in _further_texts(c)]
         texts = [_prepare(text, context) for context, _, text in parts]
-        readings = read_prepared(self._models, texts, handles_from=self._handles_from)
+        readings = self._readings(texts, recur=[c.enclosed or source == "link" for c, source, _ in parts])
         for context in contexts:
             context.recognised_links = ()
         for (context, source, _), text, reading in zip(parts, texts, readings, strict=True):
