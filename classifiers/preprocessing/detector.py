@@ -91,7 +91,7 @@ def language_of_rare_script(posted: str) -> str | None:
 def _by_word_list(words: list[str]) -> tuple[str | None, float]:
     """Returns the likeliest listed language, and the share of the words that are known in it."""
     listed = word_list()
-    rows = [listed.rows.get(word) for word in words]
+    rows = list(map(listed.row_of, words))
     frequencies = listed.frequencies[[row for row in rows if row is not None]]
     if not frequencies.any():
         return None, 0.0

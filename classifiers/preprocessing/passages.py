@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from classifiers.preprocessing.letters import fold
 from classifiers.preprocessing.lexicon import WEIGHTS
 from classifiers.preprocessing.memo import Memo
 from classifiers.preprocessing.normalise import HANDLE, LINK, normalise
+from classifiers.preprocessing.word_table import WordTable
 
 # The columns of the word list. `hi-Latn` is Hindi in Latin letters.
 LATIN_LANGUAGES = ("es", "pt", "fr", "de", "it", "nl", "pl", "tr", "id", "hi-Latn")
@@ -36,20 +34,9 @@ class Passage(NamedTuple):
     strength: float
 
 
-class WordList(NamedTuple):
-    rows: dict[str, int]
-    evidence: list[float]
-    # By word and language: how common the word is there, as a log. 0 where it was never seen.
-    frequencies: NDArray[np.uint8]
-
-
 @cache
-def word_list() -> WordList:
-    with np.load(WEIGHTS / "languages.npz", allow_pickle=False) as file:
-        words = file["words"].tobytes().decode("ascii").split()
-        halves = [step / 2 for step in range(-128, 128)]  # shared, so that no word needs a float of its own
-        evidence = [halves[step + 128] for step in file["evidence"].tolist()]
-        return WordList(dict(zip(words, range(len(words)), strict=True)), evidence, file["frequencies"])
+def word_list() -> WordTable:
+    return WordTable(WEIGHTS / "languages.npz")
 
 
 def words_of(plain: str, posted: str) -> list[str]:
@@ -125,7 +112,7 @@ def _evidence(word: str) -> float:
         total = UNKNOWN_WORD if letters == 1 else SURELY_FOREIGN * min(letters, max(1, letters / 3))
     known = word_list()
     for part in latin_words(word):
-        if (row := known.rows.get(part)) is not None:
+        if (row := known.row_of(part)) is not None:
             total += known.evidence[row]
         elif not word.startswith(("#", "$")):
             total += UNKNOWN_WORD
