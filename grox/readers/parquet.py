@@ -20,7 +20,9 @@ def parquet_entries(file: IO[bytes], on_progress: Callable[[int], None]) -> Iter
         import pyarrow
         import pyarrow.parquet
     except ImportError:
-        raise InputError("Reading Parquet needs the parquet extra: pip install 'grox[parquet]'") from None
+        raise InputError(
+            "Reading Parquet needs the parquet extra, which is pyarrow: pip install pyarrow"
+        ) from None
     damaged = (pyarrow.ArrowException, OSError, ValueError, ArithmeticError)
     try:
         size = file.seek(0, 2)
