@@ -14,7 +14,7 @@ from tasks.moderation.find_categories import harms_in
 from tasks.moderation.spam import decide_spam
 from tasks.policy import Policy
 
-REMEMBERED = 100_000
+_REMEMBERED = 20_000
 
 
 class Fault(NamedTuple):
@@ -58,7 +58,7 @@ class FragmentJudge:
     def __init__(self, models: TextModels, policy: Policy) -> None:
         self._models = models
         self._policy = policy
-        self._known: LRUCache[int, Judged] = LRUCache(REMEMBERED)
+        self._known: LRUCache[int, Judged] = LRUCache(_REMEMBERED)
 
     def judge(self, texts: Iterable[str]) -> dict[str, Judged]:
         """Returns the result for each different text. Those not seen before are read in one batch."""

@@ -8,11 +8,12 @@ from classifiers.preprocessing.names import words_in
 from classifiers.preprocessing.prepare import prepare
 from grox.post import Author
 from tasks.context import TaskContext
-from tasks.moderation.fragments import REMEMBERED, Fault, FragmentJudge, Judged
+from tasks.moderation.fragments import Fault, FragmentJudge, Judged
 from tasks.moderation.judge_links import LinkJudge
 from tasks.policy import Policy
 from tasks.task import Task
 
+_REMEMBERED_PROFILES = 100_000
 # A shorter text is a name, which is in no language.
 _WORDS_OF_PROSE = 5
 _LETTERS_OF_PROSE = 30
@@ -32,7 +33,7 @@ class JudgeAuthor(Task):
         self._links = links
         self._bars = {"name": policy.fragments.name, "bio": policy.fragments.bio}
         self._judge_other_languages = judge_other_languages
-        self._profiles: LRUCache[int, Judged] = LRUCache(REMEMBERED)
+        self._profiles: LRUCache[int, Judged] = LRUCache(_REMEMBERED_PROFILES)
 
     async def run(self, contexts: Sequence[TaskContext]) -> None:
         new: dict[int, Author] = {}
