@@ -1,24 +1,26 @@
 """The bodies of the moderators' routes, shared by the server and the client."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import BaseModel, Field
 
 from grox.annotation import Annotation, Category
+from grox.desk_records import KEY_NAME_PATTERN as KEY_NAME_PATTERN
+from grox.desk_records import Action as Action
+from grox.desk_records import AuditEntry as AuditEntry
+from grox.desk_records import KeyInfo as KeyInfo
+from grox.desk_records import NewKey as NewKey
+from grox.desk_records import QueueName as QueueName
+from grox.desk_records import Report as Report
+from grox.desk_records import Role as Role
+from grox.desk_records import Status as Status
+from grox.desk_records import WebhookStatus as WebhookStatus
 from grox.labels import Verdict
 from grox.post import Author, Id
 from grox.visibility import Visibility
 from grox.wire import MAX_POSTS, Decision, Name, Reason, Revision, Strict, example
 
-Role = Literal["admin", "moderator", "platform", "viewer"]
-Status = Literal["banned", "trusted", "normal"]
-QueueName = Literal["all", "reported", "hidden", Category, "doubtful"]
-Action = Literal[
-    "keep", "limit", "remove", "undo", "ban", "trust", "restore", "erase", "add_key", "revoke_key"
-]
-
-KEY_NAME_PATTERN = r"^\w([\w .@'-]{0,62}\w)?$"
 MAX_QUERY_CHARS = 600
 
 
@@ -63,15 +65,6 @@ class ReportRequest(Strict):
     appeal: bool = False
 
 
-class Report(BaseModel):
-    """A stored report or appeal."""
-
-    by: str
-    reason: str
-    appeal: bool
-    at: datetime
-
-
 class ReportList(BaseModel):
     """A post's reports and appeals, newest first."""
 
@@ -114,20 +107,6 @@ class SearchResult(BaseModel):
 
     annotations: list[Annotation]
     recent_posts: int
-
-
-class AuditEntry(BaseModel):
-    """Who did what, when and why. `reason` is null once `author` has been erased."""
-
-    id: int
-    at: datetime
-    action: Action
-    by: str
-    reason: str | None
-    post: str | None = None
-    author: str | None = None
-    verdict: Verdict | None = None
-    category: Category | None = None
 
 
 class AuditPage(BaseModel):
@@ -176,20 +155,6 @@ class KeyRequest(Strict):
 
     name: str = Field(pattern=KEY_NAME_PATTERN)
     role: Role = "moderator"
-
-
-class KeyInfo(BaseModel):
-    """A named key, without its secret."""
-
-    name: str
-    role: Role
-    created: datetime
-
-
-class NewKey(KeyInfo):
-    """`key` is shown this once: only its digest is stored."""
-
-    key: str
 
 
 class KeyList(BaseModel):
@@ -265,13 +230,3 @@ class Imported(BaseModel):
     records: int
     expired: int
     done: bool
-
-
-class WebhookStatus(BaseModel):
-    """`waiting` counts posts with an event to send; `lost` counts events that were given up on."""
-
-    enabled: bool
-    waiting: int
-    delivered: int
-    lost: int
-    last_error: str | None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import orjson
 
 from grox.annotation import Category
-from grox.desk_wire import Action, AuditEntry
+from grox.desk_records import Action, AuditEntry
 from grox.labels import Verdict
 from stores.connection import Command, Connection
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from grox.desk_wire import Report
+from grox.desk_records import Report
 from stores.connection import Connection
 
 MAX_REPORTS_A_POST = 1000

@@ -10,7 +10,7 @@ from functools import lru_cache
 from math import ceil
 from typing import NamedTuple
 
-from grox.desk_wire import Report
+from grox.desk_records import Report
 from grox.label_record import POST_PREFIX
 from grox.labels import BANNED, DELETED
 from grox.settings import Settings

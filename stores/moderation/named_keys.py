@@ -5,7 +5,7 @@ import secrets
 from datetime import UTC, datetime
 from hashlib import sha256
 
-from grox.desk_wire import KEY_NAME_PATTERN, KeyInfo, NewKey, Role
+from grox.desk_records import KEY_NAME_PATTERN, KeyInfo, NewKey, Role
 from grox.errors import InputError
 from stores.connection import Connection
 from stores.moderation.audit import Act, Audit

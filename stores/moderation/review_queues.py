@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import AsyncGenerator, Sequence
 from typing import NamedTuple, get_args
 
-from grox.desk_wire import QueueName
+from grox.desk_records import QueueName
 from grox.label_record import FORMAT
 from stores.connection import Argument, Command, Connection
 from stores.moderation.triage import ALL, DOUBTFUL, HIDDEN, TIME_SPAN, Place

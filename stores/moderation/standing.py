@@ -5,7 +5,7 @@ from datetime import datetime
 
 from pydantic import BaseModel
 
-from grox.desk_wire import Status
+from grox.desk_records import Status
 from stores.connection import Connection
 
 _KEY = "grox:standing"

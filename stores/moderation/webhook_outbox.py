@@ -8,7 +8,7 @@ import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from grox.desk_wire import WebhookStatus
+from grox.desk_records import WebhookStatus
 from stores.connection import Connection
 
 MAX_WAITING_POSTS = 200_000

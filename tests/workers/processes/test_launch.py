@@ -52,6 +52,15 @@ def test_a_command_that_fails_before_judging_leaves_no_engine(tmp_path, capsys):
 
 @pytest.mark.parametrize("module", ["workers.cli.entry", "workers.media.services", "workers.media.fetcher"])
 def test_what_runs_first_imports_no_heavy_library(module):
+    assert {"pydantic", "redis", "httpx", "numpy"}.isdisjoint(imported_with(module))
+
+
+def test_a_worker_and_its_engines_import_no_route_bodies():
+    assert "grox.wire" not in imported_with("workers.cli.commands.worker, workers.engine.process")
+
+
+def imported_with(module):
     code = f"import sys, {module}; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert {"pydantic", "redis", "httpx", "numpy"}.isdisjoint(loaded.split())
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
