@@ -8,6 +8,7 @@ import asyncio
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -27,6 +28,7 @@ from tasks.policy import load_policy
 from tests.processes import read_topic, uncommitted, until
 from workers.engine.backoff import until_available
 from workers.engine.dispatcher import Dispatcher, in_order
+from workers.kafka.cluster import Cluster
 from workers.kafka.producer import Message, Producer
 
 _BAD_RECORDS = (
@@ -54,7 +56,7 @@ async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str]
         cluster, producer = fleet.cluster, Producer(fleet.cluster)
         places = range(0, len(post_texts), _BAD_EVERY)
         bad = [_BAD_RECORDS[n % len(_BAD_RECORDS)] % at for n, at in enumerate(places)]
-        report, published = Report(len(post_texts), len(bad)), 0
+        report, sent, published = Report(len(post_texts), len(bad)), 0, 0
 
         async def all_committed() -> bool:
             with suppress(BrokerUnavailable):
@@ -76,12 +78,13 @@ async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str]
             await asyncio.gather(fault(), rest)
             seconds = _PATIENCE_SECONDS + _SECONDS_A_RECORD * len(records)
             await until(all_committed, "every offset is committed", seconds)
-            ends = await until_available(
-                partial(cluster.end_offsets, cluster.annotations), patience=_PATIENCE_SECONDS
+            sent_before, sent = sent, await _length(cluster, cluster.posts)
+            published_before, published = published, await _length(cluster, cluster.annotations)
+            again = report.published_again[name] = published - published_before - len(records)
+            # A broker may still write what the run's own producer has given up on and sent again.
+            causes = (
+                fleet.upsets() - upsets + Counter({"records sent twice": sent - sent_before - len(messages)})
             )
-            before, published = published, sum(ends.values())
-            again = report.published_again[name] = published - before - len(records)
-            causes = fleet.upsets() - upsets
             say(f"    {again:,} annotations published again {dict(causes) or ''}")
             if again > 0 and not causes:
                 report.other.append(f"{name}: {again:,} annotations were published again without cause")
@@ -90,6 +93,11 @@ async def fault_run(post_texts: list[str], *, outage: float, say: Callable[[str]
         await _check(report, fleet, await undisturbed, rounds, set(bad))
         report.other += [f"a worker ended with status {s}" for w in fleet.workers if (s := await w.stop())]
         return report
+
+
+async def _length(cluster: Cluster, topic: str) -> int:
+    ends = await until_available(partial(cluster.end_offsets, topic), patience=_PATIENCE_SECONDS)
+    return sum(ends.values())
 
 
 async def _undisturbed(folder: Path, rounds: list[list[Fields]]) -> Results:
