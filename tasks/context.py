@@ -97,7 +97,7 @@ class TaskContext:
     unanswered: bool = False
     # The id of the group of near-identical posts that it was flagged with.
     campaign: str | None = None
-    # For a reply that its author's history counted against: the spam posts in it, and all of them.
+    # For a reply: the spam posts in its author's history, and all of them.
     spam_history: tuple[int, int] | None = None
 
     def flag(

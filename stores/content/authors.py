@@ -15,12 +15,12 @@ _PREFIX = "grox:author:"
 
 @dataclass(frozen=True, slots=True)
 class RecentPost:
-    """`judged_with` is the history that counted against it as a reply: the spam posts, and all of them."""
+    """`judged_with` is the history that it was judged with as a reply, if any: (spam posts, all posts)."""
 
     id: str
     at: float
     spam: float
-    judged_with: tuple[int, int] = (0, 0)
+    judged_with: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True, slots=True)

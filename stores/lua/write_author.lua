@@ -1,5 +1,5 @@
 -- Keeps the newest profile, and the newest `limit` posts as fields 'post:ID' = 'TIME SPAM'.
--- A reply that the history counted against also has 'with:ID' = 'SPAM SPAM_POSTS POSTS'.
+-- A reply also has 'with:ID' = 'SPAM SPAM_POSTS POSTS'.
 local retention, limit = ARGV[1], tonumber(ARGV[2])
 
 local function trim(key)
@@ -19,7 +19,7 @@ return each_key(2, 1, function(key, json)
   local first = 1
   if seen and tonumber(seen) > tonumber(fields[2]) then first = fields[3] == 'profile' and 5 or 3 end
   redis.call('HSET', key, 'format', FORMAT, unpack(fields, first))
-  -- Trimming only at twice the limit spreads its cost over many posts.
+  -- Trimming only at twice the limit in fields spreads its cost, except for authors who mostly reply.
   if seen and redis.call('HLEN', key) > 2 * limit then trim(key) end
   keep_for(key, retention)
   return 1

@@ -47,7 +47,7 @@ class JudgeReplySpam(Task):
         thread = [r for r in (context.parent_reading, context.root_reading) if r]
         off_topic = bool(thread) and all(reading.embedding @ r.embedding < _OFF_TOPIC_BELOW for r in thread)
         spammed, posts = self._history(context, authors.get(context.post.author_key or ""))
-        context.spam_history = (spammed, posts) if spammed else None
+        context.spam_history = (spammed, posts)
         shift = _OFF_TOPIC_SHIFT * off_topic + _HISTORY_SHIFT * min(spammed / _SPAM_POSTS_FOR_FULL_SHIFT, 1)
 
         odds = reading.scores["spam"] * math.exp(shift)
@@ -65,7 +65,8 @@ class JudgeReplySpam(Task):
         """How many of the author's other recent posts looked like spam, and how many there are."""
         recent = {post.id: post for post in history.recent} if history else {}
         itself = recent.pop(context.post.id, None)
-        if itself and itself.spam == context.readings["text"].scores["spam"] and not context.again:
+        score = context.readings["text"].scores["spam"]
+        if itself and itself.judged_with is not None and itself.spam == score and not context.again:
             # A redelivery is judged as it was, whatever its author has posted since.
             return itself.judged_with
         return sum(post.spam >= self._threshold for post in recent.values()), len(recent)

@@ -31,6 +31,13 @@ async def test_a_redelivered_reply_is_judged_with_the_history_that_it_first_had(
     assert fresh.scores["spam"] > first.scores["spam"]
 
 
+async def test_a_reply_that_first_came_without_its_thread_is_judged_with_the_history(deliver):
+    await deliver(*scams("x", "y", "z"))
+    await deliver(post("r", DOUBTFUL, author=BOT))
+    again, fresh = await deliver(reply("r"), reply("s"))
+    assert again.scores == fresh.scores
+
+
 async def test_an_edit_is_judged_with_the_history_of_today(deliver):
     await deliver(reply("r", "What a lovely morning for a walk"))
     await deliver(*scams("x", "y", "z"))
