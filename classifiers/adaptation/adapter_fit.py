@@ -40,8 +40,8 @@ def fit_adapter(
         start + int(doubt[start:end].argmax()) for start, end in zip(cut.bounds, cut.bounds[1:], strict=False)
     ]
     windows = [cut.windows[at] for at in chosen]
-    logits, features = tiers.transformer.run(windows, screened.logits[chosen])
-    offsets = np.array([outputs(screened.logits[chosen]), outputs(logits)])
+    model = tiers.transformer.run(windows, screened.logits[chosen])
+    offsets = np.array([outputs(screened.logits[chosen]), outputs(model.logits)])
     ordinary = tiers.folder.arrays("ordinary.npz")
     whiteners = [_whitener(ordinary[tier]) for tier in _TIERS]
     found = [phrases(window) for window in windows]
@@ -50,7 +50,7 @@ def fit_adapter(
     rarity = (0.6 / np.sqrt(1 + 300 * ordinary["phrases"][used].astype(np.float32))).astype(np.float32)
     whitened = [
         rows @ whitener
-        for rows, whitener in zip((screened.features[chosen], features), whiteners, strict=True)
+        for rows, whitener in zip((screened.features[chosen], model.features), whiteners, strict=True)
     ]
     owners = np.repeat(np.arange(len(found)), [len(row) for row in found])
     problem = Problem(whitened, owners, columns, rarity[columns], len(used))

@@ -18,6 +18,7 @@ from classifiers.preprocessing.prepare import prepare
 from classifiers.text.folder import (
     ADAPTER,
     FILES,
+    LATER_FILES,
     MANIFEST,
     MULTILINGUAL,
     MULTILINGUAL_FILES,
@@ -111,8 +112,10 @@ def _write_family(source: ModelFolder, files: tuple[str, ...], adapter: Arrays |
     arrays: dict[str, Any] = adapter or {}
     np.savez_compressed(path / ADAPTER, **arrays)
     if not path.samefile(source.path):
-        for name in files:
-            shutil.copyfile(source.path / name, path / name)
+        for name in (*files, *LATER_FILES):
+            (path / name).unlink(missing_ok=True)
+            if name in source.sizes:
+                shutil.copyfile(source.path / name, path / name)
     seal(path, files)
 
 

@@ -13,22 +13,31 @@ from grox.errors import ConfigError
 
 __all__ = [
     "ADAPTER",
+    "EXITS",
     "FILES",
+    "LATER_FILES",
     "MANIFEST",
     "MULTILINGUAL",
     "MULTILINGUAL_FILES",
     "REMEMBERED",
+    "SPECIALIST",
+    "STAGES",
+    "TOKENS",
     "Arrays",
     "ModelFolder",
     "seal",
 ]
 
-# Format 2 has three more heads, and a folder of multilingual models inside. Format 1 still opens.
-FORMAT = 2
+# Format 2 has three more heads, and a folder of multilingual models inside. Format 3 has LATER_FILES.
+# Every earlier format still opens.
+FORMAT = 3
 MULTILINGUAL = "multilingual"
 MANIFEST = "manifest.json"
 ADAPTER = "adapter.npz"
 REMEMBERED = "remembered.npz"
+TOKENS, EXITS, SPECIALIST = "tokens.npz", "exits.npz", "specialist.onnx"
+STAGES = ("stage1.onnx", "stage2.onnx")  # the layers before each exit; model.onnx holds the rest
+LATER_FILES = (TOKENS, *STAGES, EXITS, SPECIALIST)
 _IN_BOTH = ("vocab.txt", "model.onnx", "blend.npz", "screen.npz", "static.npz", "ordinary.npz")
 FILES = (*_IN_BOTH, "banger.npz", "topics.npz")
 MULTILINGUAL_FILES = (*_IN_BOTH, "spelling.npz")
@@ -80,10 +89,8 @@ def _digest(path: Path, names: Sequence[str]) -> str:
 
 def seal(path: Path, files: Sequence[str] = FILES) -> str:
     """Writes the manifest and returns the version, which changes whenever a file does."""
-    names = [
-        *files,
-        *(name for name in (ADAPTER, REMEMBERED, f"{MULTILINGUAL}/{MANIFEST}") if (path / name).exists()),
-    ]
+    optional = (*LATER_FILES, ADAPTER, REMEMBERED, f"{MULTILINGUAL}/{MANIFEST}")
+    names = [*files, *(name for name in optional if (path / name).exists())]
     digest = _digest(path, names)
     version = f"{'adapted' if ADAPTER in names else 'minilm'}-{digest}"
     manifest = {"format": FORMAT, "version": version, "sizes": {n: (path / n).stat().st_size for n in names}}

@@ -11,11 +11,12 @@ import numpy as np
 from classifiers.text.heads import HARMFUL, OUTPUTS, Floats
 
 # Added to the logits of hate and abuse. Chosen on the quarter of each everyday set that is kept for choices,
-# so that about 2% of those posts are flagged, or fewer. Polish has no such set, and follows the majority.
-_SHIFTS = dict.fromkeys(("es", "pt", "fr", "it", "nl", "pl", "tr", "ar", "id"), 0.7) | {
-    "hi": -1.0,
-    "ko": -0.8,
-}
+# so that these two scores flag about 1% of those posts. Polish has no such set, and follows the majority.
+_SHIFTS = (
+    dict.fromkeys(("es", "pt", "fr", "it", "pl", "tr"), 0.7)
+    | dict.fromkeys(("de", "nl", "id"), 0.35)
+    | {"ru": -0.4, "ko": -0.5, "hi": -0.8}
+)
 _SHIFTED = [OUTPUTS.index("hate"), OUTPUTS.index("abuse")]
 
 

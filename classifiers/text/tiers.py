@@ -64,19 +64,28 @@ class Tiers:
         return cut
 
     def judge(self, normalised: Iterable[str], only: ModelTier | None = None) -> Judged:
-        """`only` names the tier that scores every window. Without it, the screen's gates choose."""
+        """`only` names the tier that scores every window. Without it, the gates choose how far to read."""
         cut = self.cut(normalised)
         starts, counts = np.array(cut.bounds[:-1]), np.diff(cut.bounds)
         screened = self.screened(cut.windows)
         heads = screened.logits
-        logits = self._outputs("screen", cut.windows, heads, screened.features)
-        chosen = self._escalate(cut, logits, only)
+        shifts = self._correction("screen", cut.windows, screened.features)
+        chosen = self._escalate(cut, outputs(heads, shifts), only)
         by_model = np.zeros(len(starts), dtype=bool)
         if len(chosen):
-            windows = [cut.windows[at] for at in chosen]
-            heads[chosen], features = self.transformer.run(windows, heads[chosen])
-            logits[chosen] = self._outputs("model", windows, heads[chosen], features)
+            model = self.transformer.run(
+                [cut.windows[at] for at in chosen],
+                heads[chosen],
+                leave_early=only is None,
+                shifts=None if shifts is None else shifts[chosen],
+            )
+            heads[chosen] = model.logits
+            if shifts is not None:  # a window that left early keeps the screen's correction
+                finished = chosen[model.finished]
+                windows = [cut.windows[at] for at in finished]
+                shifts[finished] = self._correction("model", windows, model.features[model.finished])
             by_model[np.searchsorted(starts, chosen, side="right") - 1] = True
+        logits = outputs(heads, shifts)
         meaning = screened.meaning[starts]
         if len(long := np.flatnonzero(counts > 1)):
             meaning[long] = self.screen.meaning([cut.tokens[at] for at in long])
@@ -92,6 +101,10 @@ class Tiers:
             )
         return screened
 
+    def doubt(self, logits: Floats) -> Floats:
+        """Returns how far each window's `heads.OUTPUTS` are past the screen's nearest gate, in logits."""
+        return np.asarray((logits - self._gates).max(axis=1), dtype=np.float32)
+
     @cached_property
     def _spelling(self) -> Arrays | None:
         if "spelling.npz" not in self.folder.sizes:
@@ -102,7 +115,7 @@ class Tiers:
 
     def _escalate(self, cut: Cut, logits: Floats, only: ModelTier | None) -> NDArray[np.intp]:
         """Returns the windows that the model must read."""
-        doubt = (logits - self._gates).max(axis=1)
+        doubt = self.doubt(logits)
         wanted = doubt >= 0 if only is None else np.full(len(doubt), only == "model")
         if len(cut.windows) > MOST_MODEL_WINDOWS:
             for start, end in pairwise(cut.bounds):
@@ -110,5 +123,5 @@ class Tiers:
                     wanted[start + np.argsort(-doubt[start:end], kind="stable")[MOST_MODEL_WINDOWS:]] = False
         return np.flatnonzero(wanted)
 
-    def _outputs(self, tier: ModelTier, windows: Sequence[Ids], heads: Floats, features: Floats) -> Floats:
-        return outputs(heads, correction(self.adapter, tier, windows, features) if self.adapter else None)
+    def _correction(self, tier: ModelTier, windows: Sequence[Ids], features: Floats) -> Floats | None:
+        return correction(self.adapter, tier, windows, features) if self.adapter else None

@@ -1,68 +1,124 @@
-"""The second tier: the fine-tuned transformer on onnxruntime, blended with a simpler model.
+"""The second tier: the fine-tuned transformer, blended with a simpler model.
 
 For English that is a linear model of phrases. For other languages it is the screen, which has seen more rows.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from classifiers.preprocessing.tokens import END, START, Ids
+from classifiers.preprocessing.tokens import Ids
 from classifiers.text.batches import phrases
-from classifiers.text.folder import Arrays, ModelFolder
-from classifiers.text.heads import CATEGORIES, Floats, with_later_heads
+from classifiers.text.exits import Exit
+from classifiers.text.folder import EXITS, SPECIALIST, Arrays, ModelFolder
+from classifiers.text.heads import CATEGORIES, SIGNALS, Floats, outputs, sigmoid, with_later_heads
+from classifiers.text.layers import Layers, States
+from classifiers.text.specialist import with_specialist, worth_asking
 
 WIDTH = 384
+_AT_ONCE = 32  # windows, whose states take 100 kB each
+
+
+@dataclass(frozen=True, slots=True)
+class Opinions:
+    """One row a window. A window that left at an exit is not `finished`, and its features are zeros."""
+
+    logits: Floats
+    features: Floats
+    finished: NDArray[np.bool_]
 
 
 class Transformer:
-    """Loads at its first window, so that start-up does not wait for onnxruntime."""
-
     def __init__(self, folder: ModelFolder, threads: int = 1) -> None:
-        self._folder, self._threads = folder, threads
+        self._folder = folder
+        self.layers = Layers(folder, threads)
 
-    def run(self, windows: Sequence[Ids], screened: Floats | None = None) -> tuple[Floats, Floats]:
-        """Returns (calibrated logits, features), one row a window.
+    def run(
+        self,
+        windows: Sequence[Ids],
+        screened: Floats,
+        *,
+        leave_early: bool = False,
+        shifts: Floats | None = None,
+    ) -> Opinions:
+        """Returns calibrated logits for windows to which the screen gave the logits `screened`.
 
-        The multilingual blend needs `screened`, the screen's logits.
+        With `leave_early`, a window that an exit clears gets that exit's logits. `shifts` are an adapter's
+        corrections, which count in that decision.
         """
-        logits, features = self.forward(windows)
-        blend = self._blend
-        logits = logits * blend["slope"] + blend["offset"]
-        if "screen_share" in blend:
-            assert screened is not None
-            logits += screened * blend["screen_share"]
-        else:
-            for row, window in zip(logits, windows, strict=True):
-                weights = blend["phrases"][phrases(window)]
-                row[: len(CATEGORIES)] += weights.sum(axis=0) * blend["scale"] / max(1, len(weights)) ** 0.5
-        return with_later_heads(logits), features
+        count = len(windows)
+        found = Opinions(screened.copy(), np.zeros((count, WIDTH), np.float32), np.zeros(count, dtype=bool))
+        for first in range(0, count, _AT_ONCE):
+            rows = np.arange(first, min(first + _AT_ONCE, count))
+            states = self.layers.start(windows[first : first + _AT_ONCE])
+            for number, stage in enumerate(self.layers.stages):
+                states = self.layers.advance(stage, states)
+                if leave_early and self._exits:
+                    early = self._exits[number]
+                    found.logits[rows, : len(SIGNALS)] = guess = early.guess(states, screened[rows])
+                    chances = sigmoid(outputs(guess, None if shifts is None else shifts[rows]))
+                    doubtful = np.flatnonzero((chances >= early.gates).any(axis=1))
+                    rows, states = rows[doubtful], [states[at] for at in doubtful]
+            if states:
+                left, guessed = (
+                    [windows[at] for at in rows.tolist()],
+                    found.logits[rows] if leave_early else None,
+                )
+                found.logits[rows], found.features[rows] = self.finish(states, left, screened[rows], guessed)
+                found.finished[rows] = True
+        return found
 
-    def forward(self, windows: Sequence[Ids]) -> tuple[Floats, Floats]:
-        """Returns the network's own logits and features."""
-        logits = np.empty((len(windows), self._session.get_outputs()[0].shape[0]), dtype=np.float32)
-        features = np.empty((len(windows), WIDTH), dtype=np.float32)
-        # One unpadded window a run: int8 ranges span the whole input, so neighbours would shift scores.
-        for row, window in enumerate(windows):
-            ids = np.array([[START, *window.tolist(), END]], dtype=np.int64)
-            logits[row], features[row] = self._session.run(None, {"ids": ids})
+    def finish(
+        self,
+        states: Sequence[States],
+        windows: Sequence[Ids],
+        screened: Floats,
+        guessed: Floats | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Returns (calibrated logits, features) from the states after the last of `layers.stages`.
+
+        Given the last exit's logits, `guessed`, the specialist reads only the windows that may need it.
+        """
+        own, features = self.layers.finish(states)
+        blend = self._blend
+        if "screen_share" in blend:
+            added = blend["offset"] + screened * blend["screen_share"]
+        else:
+            added = phrase_logits(blend, windows)
+        logits = with_later_heads(own * blend["slope"] + added)
+        asked = np.arange(len(logits)) if guessed is None else worth_asking(logits, guessed)
+        if SPECIALIST in self._folder.sizes and len(asked):
+            second = self.layers.finish([states[at] for at in asked], SPECIALIST)[0]
+            second[:, : len(SIGNALS)] = (second * blend["slope"] + added[asked])[:, : len(SIGNALS)]
+            logits[asked] = with_specialist(logits[asked], second)
         return logits, features
+
+    def forward(self, windows: Sequence[Ids]) -> Floats:
+        """Returns the network's own logits, before any blend."""
+        states = self.layers.start(windows)
+        for stage in self.layers.stages:
+            states = self.layers.advance(stage, states)
+        return self.layers.finish(states)[0]
 
     @cached_property
     def _blend(self) -> Arrays:
         return self._folder.arrays("blend.npz")
 
     @cached_property
-    def _session(self) -> Any:
-        import onnxruntime
+    def _exits(self) -> list[Exit]:
+        if EXITS not in self._folder.sizes:
+            return []
+        weights = self._folder.arrays(EXITS)
+        return [Exit(weights, number) for number in range(len(self.layers.stages))]
 
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = self._threads
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        try:
-            path = str(self._folder.path / "model.onnx")
-            return onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
-        except Exception as error:  # onnxruntime's errors share no other base
-            raise self._folder.error("model.onnx is damaged") from error
+
+def phrase_logits(blend: Arrays, windows: Sequence[Ids]) -> Floats:
+    """Returns what the English blend adds to each head, its offset included."""
+    added = np.tile(blend["offset"], (len(windows), 1))
+    for row, window in zip(added, windows, strict=True):
+        weights = blend["phrases"][phrases(window)]
+        row[: len(CATEGORIES)] += weights.sum(axis=0) * blend["scale"] / max(1, len(weights)) ** 0.5
+    return added

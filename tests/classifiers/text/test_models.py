@@ -144,9 +144,9 @@ def test_foreign_padding_hides_nothing(models, padding):
 
 def test_a_huge_post_costs_bounded_model_work_and_is_still_caught(monkeypatch):
     models, seen = TextModels(), []
-    transformer = models.english.transformer
-    forward = transformer.forward
-    monkeypatch.setattr(transformer, "forward", lambda windows: seen.extend(windows) or forward(windows))
+    layers = models.english.transformer.layers
+    start = layers.start
+    monkeypatch.setattr(layers, "start", lambda windows: seen.extend(windows) or start(windows))
     assert "violent_speech" in violations(models.read([f"{THREAT}. " * 1700])[0])
     assert len(seen) == MOST_MODEL_WINDOWS
 
