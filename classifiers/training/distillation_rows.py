@@ -18,7 +18,7 @@ from classifiers.text.folder import Arrays
 from classifiers.training import cues, mix, variation
 from classifiers.training.corpus import held_out, records
 from classifiers.training.rows import Row, tidy
-from classifiers.training.sources import NEW_SETS, POOLS
+from classifiers.training.sources import NEW_SETS
 
 _MOST_ROWS = {"goemotions": 36_000, "jigsaw_wiki": 22_000, "davidson": 8000, "identity_templates": 2000}
 _MOST_ROWS |= {"hatexplain": 12_000, "told_br": 500, "germeval2018": 500}
@@ -37,12 +37,7 @@ _REWORDED_GRADED = 90_000
 _REWORDED_TWEETS = 25_000
 _REWORDED_SPAM = {"spam_youtube_uci": 20_000, "spam_x_janitr": 4000, "spam_sms_uci": 3000}
 _MADE_UP = 3000
-_RELABELLED = dict.fromkeys(POOLS, 900) | {
-    "engagement_tweet_pairs": 3000,
-    "spam_youtube_uci": 1000,
-    "written": 3000,
-}
-_KEPT = 180_000
+_KEPT = 300_000
 _FIRST_WORD = 1996  # the tokens before it are marks, single letters or unused
 _NEIGHBOURS = 12
 
@@ -58,7 +53,7 @@ def distillation_rows(data: Path, sets: mix.Sets, vocabulary: Vocabulary, static
     graded = [row for row in rows if row.graded and len(row.ids) <= 40]
     seeds = sets["written"] * _REWORDED_WRITTEN + rng.choices(graded, k=_REWORDED_GRADED)
     seeds += rng.choices(sets["engagement_tweet_pairs"], k=_REWORDED_TWEETS)
-    rewording = _Rewording(vocabulary, static, fillers)
+    rewording = Rewording(vocabulary, static, fillers)
     windows += [rewording.apply(row.ids, rng) for row in seeds]
     # Every token once among harmless words, so that the screen hears the model's view of rare words too.
     for token in range(_FIRST_WORD, len(vocabulary.pieces)):
@@ -69,22 +64,15 @@ def distillation_rows(data: Path, sets: mix.Sets, vocabulary: Vocabulary, static
     return distinct + _spam(sets, rewording)
 
 
-def rows_for_going_on(sets: mix.Sets, vocabulary: Vocabulary, static: Arrays) -> tuple[list[Ids], list[Ids]]:
-    """For a screen that is trained further: windows for the new model to label, and for the old screen.
-
-    The first are where the model has changed. The second cost nothing, and keep what the screen knows.
-    """
+def cheap_rows(sets: mix.Sets, vocabulary: Vocabulary, static: Arrays) -> list[Ids]:
+    """Returns windows for the first screen to label. They cost nothing, and keep what it knows."""
     rng = random.Random(0)
-    rewording = _Rewording(vocabulary, static, sets["engagement_tweet_pairs"] + sets["goemotions"])
-    hard = sets["hard_cases"] + [row for name in POOLS for row in sets[name] if row.graded]
-    changed = [row.ids for row in hard] + [rewording.apply(row.ids, rng) for row in hard * 2]
-    changed += [row.ids for name, count in _RELABELLED.items() for row in sets[name][:count]]
-    changed += [make(vocabulary, rng).ids for make in variation.MADE_UP for _ in range(150)]
-    others = [row for name, rows in sets.items() if name not in NEW_SETS for row in rows[:20_000]]
-    return changed, [rewording.apply(row.ids, rng) for row in rng.sample(others, _KEPT)]
+    rewording = Rewording(vocabulary, static, sets["engagement_tweet_pairs"] + sets["goemotions"])
+    rows = [row for name, rows in sets.items() if name not in NEW_SETS for row in rows[:20_000]]
+    return [rewording.apply(row.ids, rng) for row in rng.choices(rows, k=_KEPT)]
 
 
-def _spam(sets: mix.Sets, rewording: "_Rewording") -> list[Ids]:
+def _spam(sets: mix.Sets, rewording: "Rewording") -> list[Ids]:
     """Returns more of the spam sets, which are too small to count among the other rows."""
     rng = random.Random(0)
     seeds = [row for name, count in _REWORDED_SPAM.items() for row in rng.choices(sets[name], k=count)]
@@ -99,7 +87,7 @@ def _sentences(data: Path, vocabulary: Vocabulary, name: str) -> Iterator[Ids]:
                     yield ids
 
 
-class _Rewording:
+class Rewording:
     def __init__(self, vocabulary: Vocabulary, static: Arrays, fillers: list[Row]) -> None:
         self._fillers, self._near = fillers, _neighbours(static)
         pieces = vocabulary.pieces
@@ -107,7 +95,7 @@ class _Rewording:
         self._is_group = np.isin(np.arange(len(pieces)), self._groups)
         self._is_word = np.array([piece.isalpha() and len(piece) > 3 for piece in pieces])
 
-    def apply(self, ids: Ids, rng: random.Random) -> Ids:
+    def apply(self, ids: Ids, rng: random.Random, *, cut: bool = True) -> Ids:
         """Returns the window with some words changed for related ones, and often cut or added to."""
         ids = ids.copy()
         for at, token in enumerate(ids.tolist()):
@@ -120,7 +108,7 @@ class _Rewording:
             parts = [ids, rng.choice(self._fillers).ids]
             rng.shuffle(parts)
             return np.concatenate(parts)[:WINDOW]
-        if choice < 0.6 and len(ids) > 3:
+        if cut and choice < 0.6 and len(ids) > 3:
             start = rng.randrange(len(ids))
             return np.delete(ids, slice(start, start + rng.randint(1, len(ids) // 2)))
         return ids

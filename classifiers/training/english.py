@@ -1,7 +1,7 @@
 """The steps that make the English models."""
 
-import random
 import shutil
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -12,47 +12,41 @@ from huggingface_hub import hf_hub_download
 from transformers import AutoModel
 
 from classifiers.preprocessing.tokens import WINDOW, Ids, Vocabulary
-from classifiers.text.folder import Arrays, ModelFolder, seal
-from classifiers.text.heads import OUTPUTS, SIGNALS, Floats
-from classifiers.text.screen import Screen
+from classifiers.text.folder import EXITS, SPECIALIST, Arrays, ModelFolder, seal
+from classifiers.text.heads import HEADS, LATER_HEADS, Floats
 from classifiers.text.tiers import Tiers
-from classifiers.text.transformer import Transformer
-from classifiers.training import blend, corpus, distil, export, linear, mix, static, variation
-from classifiers.training.distillation_rows import distillation_rows, rows_for_going_on
+from classifiers.training import (
+    blend,
+    corpus,
+    distil,
+    exits,
+    export,
+    gates,
+    linear,
+    mix,
+    specialist,
+    static,
+    traced_rows,
+)
+from classifiers.training.addresses import address_rows
+from classifiers.training.distillation_rows import cheap_rows, distillation_rows
 from classifiers.training.finetune import Schedule, finetune
-from classifiers.training.network import Network, with_harm
+from classifiers.training.network import Network
 from classifiers.training.ordinary import ordinary_moments
 from classifiers.training.rows import Row, load
 from classifiers.training.saved_graph import load_weights
 from classifiers.training.sources import NEW_SETS, SOURCES
 from classifiers.training.work import Work, in_chunks, save
 
-_FROM_PRETRAINED = Schedule(rounds=14, rate=8e-5)  # higher rates fit the mix better and other sources worse
-_FROM_FOLDER = Schedule(rounds=3, rate=5e-5)
-_SHARE_FROM_FOLDER = 0.17  # of each set's quota
-_ANSWERED, _ANSWER_WEIGHT = [*range(len(SIGNALS)), -1], 2.0
-_FROZEN_FROM_FOLDER = 2
-_EMPTY_WINDOWS = 2000
+_SCHEDULE = Schedule(rounds=14, rate=8e-5)  # higher rates fit the mix better and other sources worse
+_EXITS = (2, 3)  # the layers before each; the specialist shares those before the last
+_EMPTY_WINDOWS, _HARD_REPEATS = 2000, 2
 _ORDINARY = ("engagement_tweet_pairs", "goemotions", "topics_reddit_titles", "engagement_bluesky_news")
 _SUSPECT = ("measuring_hate_speech", "toxic_spans", "written")
-# A window goes on to the model when the screen gives it one of these chances.
-GATES = {
-    "spam": 0.15,
-    "hate": 0.03,
-    "abuse": 0.025,
-    "violent_speech": 0.03,
-    "adult": 0.015,
-    "self_harm": 0.03,
-    "illegal": 0.01,
-    "graphic_violence": 0.01,
-    "profanity": 0.05,
-    "violence_news": 0.999,  # only a caution, and common in ordinary posts: the screen's word is enough
-    "harm": 0.08,
-}
 
 
 class English:
-    """Writes into the model folder `out`. Going on from the folder `start` takes a tenth of the time."""
+    """Writes into the model folder `out`. With `start`, the general model is that folder's."""
 
     def __init__(self, data: Path, work: Work, out: Path, start: Path | None) -> None:
         self._data, self._work, self._out, self._start = data, work, out, start
@@ -64,6 +58,19 @@ class English:
     @cached_property
     def _sets(self) -> mix.Sets:
         return self._load(held=False)
+
+    @cached_property
+    def _general(self) -> Network:
+        torch.manual_seed(0)
+        bert = AutoModel.from_pretrained(static.BASE, add_pooling_layer=False)
+        if self._start:
+            network = Network(bert, mean=False, frozen_layers=len(bert.encoder.layer))
+            load_weights(network, self._start / "model.onnx")
+        else:
+            network = Network(bert, mean=False, frozen_layers=0)
+            draw = partial(mix.draw, _without_new(self._sets), self._vocabulary)
+            finetune(network, draw, _SCHEDULE, self._work.folder / "english.pt")
+        return network
 
     def write_embedding(self) -> None:
         """Writes the vocabulary, the word list, and the embedding with the models that rest on it."""
@@ -80,28 +87,43 @@ class English:
         save(self._out / "banger.npz", linear.fit_banger(self._data, self._vocabulary))
         save(self._out / "topics.npz", linear.fit_topics(self._data, self._vocabulary, packed))
 
-    def write_model(self) -> None:
-        export.export(self._finetuned(), self._out / "model.onnx")
-        seal(self._out)
-        rows, transformer = blend.calibration_rows(self._load(held=True)), Transformer(ModelFolder(self._out))
-        windows = [row.ids for row in rows]
-        logits = self._work.step(
-            "english.calibration", lambda: in_chunks(lambda part: transformer.forward(part)[0], windows)
+    def write_general_model(self) -> None:
+        """Writes the transformer, its blend, and a first screen that `write_the_rest` replaces."""
+        for name in (EXITS, SPECIALIST):
+            (self._out / name).unlink(missing_ok=True)
+        export.export(self._general, self._out, _EXITS)
+        if self._start:
+            start = ModelFolder(self._start)
+            save(self._out / "blend.npz", _for_all_heads(start.arrays("blend.npz")))
+            screen = start.arrays("screen.npz")
+        else:
+            save(self._out / "blend.npz", self._work.step("english.blend", self._blend))
+            screen = self._work.step("english.first_screen", self._first_screen)
+        save(self._out / "screen.npz", screen | {"gates": gates.ENGLISH[0]})
+
+    def write_the_rest(self) -> None:
+        """Writes the screen, the exits and the specialist, which all learn from the general model."""
+        parts = [self._traced(name) for name in ("everyday", "others", "hard")]
+        everyday, others, hard = ((rows, traces.logits) for rows, traces in parts)
+        windows = [row.ids for rows, _ in parts for row in rows]
+        wanted = np.vstack([everyday[1], others[1], traced_rows.raised(*hard)])
+        screen = self._work.step("english.screen", lambda: self._taught_further(windows, wanted))
+        save(self._out / "screen.npz", screen | {"gates": gates.ENGLISH[0]})
+        guessers = self._work.step("english.exits", lambda: self._exits(parts))
+        save(self._out / EXITS, guessers | {"gates": gates.ENGLISH[1:]})
+        parts.clear()  # several gigabytes
+        self._write_specialist(
+            specialist.Rounds(self._vocabulary, self._sets["hard_cases"], everyday, others)
         )
-        save(self._out / "blend.npz", blend.calibrate(rows, logits, self._phrases(), self._vocabulary))
+        sample = [row.ids for name in _ORDINARY + _SUSPECT for row in self._sets[name][:350]]
+        moments = self._work.step("english.ordinary", lambda: ordinary_moments(self._tiers(), sample))
+        save(self._out / "ordinary.npz", moments)
         seal(self._out)
 
-    def write_screen(self) -> None:
-        weights = self._work.step("english.screen", self._taught_screen)
-        save(self._out / "screen.npz", weights | {"gates": np.array([GATES[name] for name in OUTPUTS])})
+    def _tiers(self) -> Tiers:
+        """Returns the models as they now stand in the folder."""
         seal(self._out)
-        windows = [row.ids for name in _ORDINARY + _SUSPECT for row in self._sets[name][:350]]
-        tiers = Tiers(ModelFolder(self._out), self._vocabulary)
-        save(
-            self._out / "ordinary.npz",
-            self._work.step("english.ordinary", lambda: ordinary_moments(tiers, windows)),
-        )
-        seal(self._out)
+        return Tiers(ModelFolder(self._out), self._vocabulary)
 
     def _load(self, *, held: bool) -> mix.Sets:
         def rows(name: str) -> list[Row]:
@@ -110,61 +132,78 @@ class English:
 
         return {name: rows(name) for name in SOURCES}
 
-    def _finetuned(self) -> Network:
-        torch.manual_seed(0)
-        bert = AutoModel.from_pretrained(static.BASE, add_pooling_layer=False)
-        network = Network(bert, mean=False, frozen_layers=_FROZEN_FROM_FOLDER if self._start else 0)
-        checkpoint = self._work.folder / "english.pt"
-        if self._start is None:
-            finetune(network, partial(mix.draw, self._sets, self._vocabulary), _FROM_PRETRAINED, checkpoint)
-        else:
-            load_weights(network, self._start / "model.onnx")
-            finetune(network, partial(self._round_after, ModelFolder(self._start)), _FROM_FOLDER, checkpoint)
-        return network
+    def _blend(self) -> Arrays:
+        rows = blend.calibration_rows(_without_new(self._load(held=True)))
+        logits = in_chunks(self._tiers().transformer.forward, [row.ids for row in rows])
+        phrases = blend.fit_phrases(_without_new(self._sets), self._vocabulary)
+        return blend.calibrate(rows, logits, phrases, self._vocabulary)
 
-    def _round_after(self, earlier: ModelFolder, number: int) -> list[Row]:
-        """Returns the hard cases and the pools, beside other rows on which to answer as `earlier` does.
+    def _first_screen(self) -> Arrays:
+        tiers = self._tiers()
+        vectors = tiers.folder.arrays("static.npz")
+        windows = distillation_rows(self._data, self._sets, self._vocabulary, vectors)
+        logits = in_chunks(partial(_read_whole, tiers), windows)
+        return distil.teach(distil.Student(vectors), windows, logits, epochs=6)
 
-        Training on those rows' own labels again would lose what the earlier model does well on other sources.
-        """
-        new = {name: rows if name in NEW_SETS else [] for name, rows in self._sets.items()}
-        old = {name: [] if name in NEW_SETS else rows for name, rows in self._sets.items()}
-        rows = mix.draw(old, self._vocabulary, number, _SHARE_FROM_FOLDER)
-        logits = torch.from_numpy(Transformer(earlier).forward([row.ids for row in rows])[0])
-        answers = with_harm(logits).sigmoid().numpy()
-        repeated = []
-        for row, answer in zip(rows, answers, strict=True):
-            targets, weights = row.targets.copy(), row.weights.copy()
-            targets[_ANSWERED], weights[_ANSWERED] = answer[_ANSWERED], _ANSWER_WEIGHT
-            repeated.append(replace(row, targets=targets, weights=weights))
-        rng, fillers = random.Random(number), self._sets["goemotions"]
-        fillers = [row for row in fillers if not row.targets.any()]
-        fresh = mix.by_quota(new, number, _SHARE_FROM_FOLDER)
-        return repeated + [variation.vary(row, rng.choice(fillers), self._vocabulary, rng) for row in fresh]
+    def _traced(self, name: str) -> tuple[list[Row], exits.Traces]:
+        def read() -> tuple[list[Row], exits.Traces]:
+            tiers = self._tiers()
+            rows = getattr(traced_rows, name)(self._sets, tiers)
+            return rows, exits.trace(tiers, [row.ids for row in rows])
 
-    def _phrases(self) -> Floats:
-        if self._start is None:
-            return self._work.step("english.phrases", lambda: blend.fit_phrases(self._sets, self._vocabulary))
-        earlier = ModelFolder(self._start).arrays("blend.npz")
-        return np.asarray(earlier["phrases"] * earlier["scale"] / blend.PRIOR[1], dtype=np.float32)
+        return self._work.step(f"english.traced.{name}", read)
 
-    def _taught_screen(self) -> Arrays:
-        vectors = ModelFolder(self._out).arrays("static.npz")
+    def _taught_further(self, windows: list[Ids], wanted: Floats) -> Arrays:
+        tiers = self._tiers()
+        vectors = tiers.folder.arrays("static.npz")
         student = distil.Student(vectors)
-        if self._start is None:
-            windows = distillation_rows(self._data, self._sets, self._vocabulary, vectors)
-            return distil.teach(student, windows, self._labels(windows), epochs=6)
-        earlier = ModelFolder(self._start)
-        student.load(earlier.arrays("screen.npz"))
-        changed, kept = rows_for_going_on(self._sets, self._vocabulary, vectors)
-        logits = np.vstack([self._labels(changed)] * 3 + [Screen(earlier).run(kept).logits])
+        student.load(tiers.folder.arrays("screen.npz"))
+        kept = cheap_rows(self._sets, self._vocabulary, vectors)
+        hard = traced_rows.variants_of_hard(self._sets, tiers)
+        variants = [row.ids for row in hard]
         # A post with no English, or no words at all, gives an empty window.
-        empty = [np.empty(0, np.uint16)] * _EMPTY_WINDOWS
-        logits = np.vstack([logits, Transformer(ModelFolder(self._out)).run(empty)[0]])
-        return distil.teach(student, changed * 3 + kept + empty, logits, epochs=2, rate=1.5e-3)
+        empty = [np.empty(0, np.uint16)]
+        logits = [
+            wanted,
+            tiers.screened(kept).logits,
+            traced_rows.raised(hard, tiers.screened(variants).logits),
+            _read_whole(tiers, empty).repeat(_EMPTY_WINDOWS, axis=0),
+        ]
+        windows = windows + kept + variants + empty * _EMPTY_WINDOWS
+        return distil.teach(student, windows, np.vstack(logits), epochs=3, rate=2e-3)
 
-    def _labels(self, windows: list[Ids]) -> Floats:
-        transformer = Transformer(ModelFolder(self._out))
-        return self._work.step(
-            "english.labels", lambda: in_chunks(lambda part: transformer.run(part)[0], windows)
+    def _exits(self, parts: list[tuple[list[Row], exits.Traces]]) -> Arrays:
+        """The last of `parts` holds the hard cases, which count several times."""
+        *usual, (hard, traces) = parts
+        parts = (
+            usual + [(hard, replace(traces, logits=traced_rows.raised(hard, traces.logits)))] * _HARD_REPEATS
         )
+        screened = self._tiers().screened([row.ids for rows, _ in parts for row in rows]).logits
+        return exits.fit([traces for _, traces in parts], screened)
+
+    def _write_specialist(self, rounds: specialist.Rounds) -> None:
+        network = specialist.Specialist(self._general, self._tiers().folder.arrays("blend.npz"), _EXITS[-1])
+        finetune(network, rounds.draw, specialist.SCHEDULE, self._work.folder / "english.specialist.pt")
+        addresses = self._work.step("english.addresses", lambda: address_rows(self._data, self._vocabulary))
+        last = self._work.folder / "english.specialist_last.pt"
+        finetune(network, lambda _: rounds.draw_last(addresses), specialist.LAST_SCHEDULE, last)
+        export.export_last_stage(network, self._out / SPECIALIST, _EXITS[-1])
+
+
+def _read_whole(tiers: Tiers, windows: Sequence[Ids]) -> Floats:
+    return tiers.transformer.run(windows, tiers.screened(windows).logits).logits
+
+
+def _without_new(sets: mix.Sets) -> mix.Sets:
+    return {name: [] if name in NEW_SETS else rows for name, rows in sets.items()}
+
+
+def _for_all_heads(weights: Arrays) -> Arrays:
+    """A blend of format 1 lacks the last heads. They get their fixed logits."""
+    if len(weights["slope"]) == len(HEADS):
+        return weights
+    later = np.array([*LATER_HEADS.values()], np.float32)
+    return weights | {
+        "slope": np.append(weights["slope"], 0 * later),
+        "offset": np.append(weights["offset"], later),
+    }

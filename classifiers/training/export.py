@@ -1,4 +1,4 @@
-"""Writes the fine-tuned network as a fused int8 ONNX graph for one unpadded window."""
+"""Writes the fine-tuned network as fused int8 ONNX graphs, each for one unpadded window."""
 
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,16 @@ import torch
 from numpy.typing import NDArray
 from onnx import TensorProto, helper, numpy_helper
 
+from classifiers.text.folder import STAGES, TOKENS, Arrays
 from classifiers.text.heads import HEADS
+from classifiers.text.layers import LAST_STAGE
 from classifiers.training.network import ATTENTION_HEADS, WIDTH, Network
+from classifiers.training.work import save
+
+# Seven bits: without VNNI, x86 adds pairs of 8-bit products in 16 bits and would overflow.
+WEIGHT_LEVELS = 63
+_TOKEN_LEVELS = 31  # on each side of 0: rounding then adds a thousandth of a vector's variance
+_STATES: list[int | str] = [1, "tokens", WIDTH]
 
 
 def quantise(matrix: NDArray[Any], levels: int = 127) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
@@ -45,54 +53,67 @@ class _Graph:
         return name
 
     def linear(self, states: str, layer: Any) -> str:
-        # Seven bits: without VNNI, x86 adds pairs of 8-bit products in 16 bits and would overflow.
-        whole, scales = quantise(layer.weight.detach().numpy(), 63)
+        whole, scales = quantise(layer.weight.detach().numpy(), WEIGHT_LEVELS)
         return self.add("com.microsoft.DynamicQuantizeMatMul", states, whole.T.copy(), scales, "", layer.bias)
 
     def norm(self, states: str, skipped: str, layer: Any) -> str:
         summed = self.add("Add", states, skipped)
         return self.add("LayerNormalization", summed, layer.weight, layer.bias, epsilon=layer.eps)
 
+    def layer(self, states: str, layer: Any, *, first_token_only: bool = False) -> str:
+        attention, after = layer.attention.self, layer.attention.output
+        asked = self.add("Slice", states, [0], [1], [1]) if first_token_only else states
+        query = self.linear(asked, attention.query)
+        key, value = self.linear(states, attention.key), self.linear(states, attention.value)
+        mixed = self.add("com.microsoft.MultiHeadAttention", query, key, value, num_heads=ATTENTION_HEADS)
+        states = self.norm(self.linear(mixed, after.dense), asked, after.LayerNorm)
+        inner = self.add("com.microsoft.Gelu", self.linear(states, layer.intermediate.dense))
+        return self.norm(self.linear(inner, layer.output.dense), states, layer.output.LayerNorm)
 
-def _token_vectors(graph: _Graph, network: Network) -> str:
-    if network.token_levels is None:
-        whole, scales = quantise(network.bert.embeddings.word_embeddings.weight.detach().numpy())
-        words = graph.add("Cast", graph.add("Gather", whole, "ids"), to=TensorProto.FLOAT)
-    else:
-        levels, scales = network.token_levels
-        pairs = graph.add("Gather", levels[:, : WIDTH // 2] << 4 | levels[:, WIDTH // 2 :], "ids")
-        pairs = graph.add("Cast", pairs, to=TensorProto.INT32)
-        halves = [graph.add(operator, pairs, np.int32(16)) for operator in ("Div", "Mod")]
-        words = graph.add("Cast", graph.add("Concat", *halves, axis=-1), to=TensorProto.FLOAT)
-        words = graph.add("Sub", words, np.float32(7.5))
-    return graph.add("Mul", words, graph.add("Gather", scales[:, None], "ids"))
-
-
-def export(network: Network, path: Path) -> None:
-    graph, table = _Graph(), network.bert.embeddings
-    words = _token_vectors(graph, network)
-    places = (table.position_embeddings.weight[:64] + table.token_type_embeddings.weight[0])[None]
-    length = graph.add("Shape", "ids", start=1)
-    states = graph.norm(words, graph.add("Slice", places, [0], length, [1]), table.LayerNorm)
-    for layer in network.bert.encoder.layer:
-        last, attention = layer is network.bert.encoder.layer[-1] and not network.mean, layer.attention.self
-        asked = graph.add("Slice", states, [0], [1], [1]) if last else states
-        query = graph.linear(asked, attention.query)
-        key, value = graph.linear(states, attention.key), graph.linear(states, attention.value)
-        mixed = graph.add("com.microsoft.MultiHeadAttention", query, key, value, num_heads=ATTENTION_HEADS)
-        states = graph.norm(
-            graph.linear(mixed, layer.attention.output.dense), asked, layer.attention.output.LayerNorm
+    def save(self, path: Path, shapes: dict[str, Any]) -> None:
+        """`shapes` names the outputs. The input is called `states`."""
+        states, *results = (
+            helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)
+            for name, shape in ({"states": _STATES} | shapes).items()
         )
-        inner = graph.add("com.microsoft.Gelu", graph.linear(states, layer.intermediate.dense))
-        states = graph.norm(graph.linear(inner, layer.output.dense), states, layer.output.LayerNorm)
+        versions = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
+        body = helper.make_graph(self.nodes, "grox", [states], results, self.constants)
+        onnx.save(helper.make_model(body, opset_imports=versions, ir_version=9), path)
+
+
+def export(network: Network, folder: Path, exits: tuple[int, int]) -> None:
+    """Writes the token vectors and every stage. `exits` says how many layers lie before each exit."""
+    save(folder / TOKENS, _token_vectors(network))
+    for stage, first, end in zip(STAGES, (0, *exits), exits, strict=False):
+        graph, states = _Graph(), "states"
+        if first == 0:
+            table = network.bert.embeddings
+            places = (table.position_embeddings.weight[:64] + table.token_type_embeddings.weight[0])[None]
+            length = graph.add("Shape", states, start=1, end=2)
+            states = graph.norm(states, graph.add("Slice", places, [0], length, [1]), table.LayerNorm)
+        for layer in network.bert.encoder.layer[first:end]:
+            states = graph.layer(states, layer)
+        graph.save(folder / stage, {states: _STATES})
+    export_last_stage(network, folder / LAST_STAGE, exits[-1])
+
+
+def export_last_stage(network: Network, path: Path, first: int) -> None:
+    """Writes the layers from number `first` on, and the heads."""
+    graph, states, layers = _Graph(), "states", network.bert.encoder.layer
+    for layer in layers[first:]:
+        states = graph.layer(states, layer, first_token_only=layer is layers[-1] and not network.mean)
     if network.mean:
         states = graph.add("ReduceMean", states, axes=[1])
     features = graph.add("Reshape", states, [WIDTH], name="features")
     product = graph.add("MatMul", features, network.head.weight.T.contiguous())
     graph.add("Add", product, network.head.bias, name="logits")
-    inputs = [helper.make_tensor_value_info("ids", TensorProto.INT64, [1, "tokens"])]
-    sizes = {"logits": len(HEADS), "features": WIDTH}
-    results = [helper.make_tensor_value_info(name, TensorProto.FLOAT, [size]) for name, size in sizes.items()]
-    versions = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
-    body = helper.make_graph(graph.nodes, "grox", inputs, results, graph.constants)
-    onnx.save(helper.make_model(body, opset_imports=versions, ir_version=9), path)
+    graph.save(path, {"logits": [len(HEADS)], "features": [WIDTH]})
+
+
+def _token_vectors(network: Network) -> Arrays:
+    if network.token_levels is None:
+        table = network.bert.embeddings.word_embeddings.weight.detach().numpy()
+        levels, scales = quantise(table, _TOKEN_LEVELS)
+        return {"levels": levels, "scales": scales}
+    halves, scales = network.token_levels
+    return {"pairs": halves[:, : WIDTH // 2] << 4 | halves[:, WIDTH // 2 :], "scales": scales}

@@ -17,6 +17,7 @@ from classifiers.training.rows import Row
 _BATCH_TOKENS = 1100
 _WARM_UP, _COOL_DOWN = 0.02, 0.7  # the shares of the run in which the rate rises from 0, and falls to it
 _HEAD_FACTOR = 8
+_EARLY_SHARE = 0.35  # of an early head's loss
 log = logging.getLogger(__name__)
 
 
@@ -42,7 +43,8 @@ def finetune(
     """Trains `network` in place. `draw` gives the rows of a round from its number."""
     trained = {name: weight for name, weight in network.named_parameters() if weight.requires_grad}
     body = [weight for name, weight in trained.items() if name.startswith("bert.")]
-    groups: list[dict[str, Any]] = [{"params": body}, {"params": network.head.parameters()}]
+    heads = [*network.head.parameters(), *network.early_heads.parameters()]
+    groups: list[dict[str, Any]] = [{"params": body}, {"params": heads}]
     optimiser, done = torch.optim.AdamW(groups, fused=True), 0
     if checkpoint.exists():
         saved = torch.load(checkpoint)
@@ -58,16 +60,20 @@ def finetune(
             rate = schedule.rate * min(progress / _WARM_UP + 0.01, 1, (1 - progress) / _COOL_DOWN)
             for group, factor in zip(optimiser.param_groups, (1, _HEAD_FACTOR), strict=True):
                 group["lr"] = rate * factor
-            logits = with_harm(network(padded([row.ids for row in batch])))
             targets = torch.from_numpy(np.stack([row.targets for row in batch]))
             weights = torch.from_numpy(np.stack([row.weights for row in batch]))
+            losses: list[Any] = [
+                functional.binary_cross_entropy_with_logits(
+                    with_harm(logits), targets, weights, reduction="sum"
+                )
+                for logits in network(padded([row.ids for row in batch]))
+            ]
             # A fixed divisor gives a row the same weight in a batch of short posts as in one of long posts.
-            loss: Any = functional.binary_cross_entropy_with_logits(logits, targets, weights, reduction="sum")
-            (loss / 64).backward()
+            ((losses[0] + _EARLY_SHARE * sum(losses[1:])) / 64).backward()
             nn.utils.clip_grad_norm_(body, 5.0)
             optimiser.step()
             optimiser.zero_grad()
-            total += loss.item()
+            total += losses[0].item()
         rows = sum(map(len, batches))
         log.info("round %d of %d: %d rows, loss %.3f", number + 1, schedule.rounds, rows, total / rows)
         state = {"weights": trained, "optimiser": optimiser.state_dict(), "rounds": number + 1}

@@ -8,6 +8,7 @@ from classifiers.training.corpus import Record
 from classifiers.training.grades import OWN_WORK, Targets
 
 Mapping = Callable[[Record, str], Targets | None]  # (record, normalised text); None drops the row
+_UNCIVIL = 0.3  # sneering and shouting rank above the harmless, and are too little to flag
 _CLEAN = dict.fromkeys((*CATEGORIES, "harm"), 0.0)
 
 
@@ -35,6 +36,8 @@ def written(record: Record, text: str) -> Targets:
             targets |= {category: 1.0} | {kind: float(kind in labels) for kind in kinds}
     if labels & set(KINDS["spam"]) == {"own_work"}:
         targets |= OWN_WORK
+    if "uncivil" in labels:
+        targets["abuse"] = max(targets["abuse"], _UNCIVIL)
     if cues.SWEARING.search(text):
         del targets["profanity"]
     if not targets["abuse"] and (targets["hate"] or targets["violent_speech"]):

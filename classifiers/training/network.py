@@ -30,10 +30,17 @@ class _Product(torch.autograd.Function):  # type: ignore[misc, unused-ignore]
         return torch.from_numpy(slope @ weight), torch.from_numpy(slope.T @ rows)
 
 
-def _linear(layer: Any, states: Tensor) -> Tensor:
+def linear(layer: Any, states: Tensor) -> Tensor:
     product: Any = _Product
     rows: Tensor = product.apply(states.reshape(-1, states.shape[-1]), layer.weight)
     return rows.add_(layer.bias).view(*states.shape[:-1], -1)
+
+
+def _head() -> Any:
+    head = nn.Linear(WIDTH, len(HEADS))
+    nn.init.normal_(head.weight, std=0.02)
+    head.bias.data[: len(SIGNALS)] = -3
+    return head
 
 
 class Network(nn.Module):  # type: ignore[misc, unused-ignore]
@@ -51,35 +58,58 @@ class Network(nn.Module):  # type: ignore[misc, unused-ignore]
         self.token_levels: tuple[NDArray[np.uint8], Floats] | None = None
         bert.embeddings.requires_grad_(False)
         bert.encoder.layer[:frozen_layers].requires_grad_(False)
-        self.head = nn.Linear(WIDTH, len(HEADS))
-        nn.init.normal_(self.head.weight, std=0.02)
-        self.head.bias.data[: len(SIGNALS)] = -3
+        self.head, self.early_heads = _head(), nn.ModuleDict()
 
     def features(self, ids: Tensor) -> Tensor:
         """Returns one vector for each row of `ids`, which `padded` made."""
-        table, layers, real = self.bert.embeddings, self.bert.encoder.layer, ids != PAD
+        return self._features_by_layer(ids)[-1]
+
+    def _features_by_layer(self, ids: Tensor) -> list[Tensor]:
+        real, states, found = ids != PAD, self.embedded(ids), []
+        for layer in self.bert.encoder.layer:
+            states = self.fed_forward(layer, self.attended(layer, states, real))
+            found.append(
+                (states * real[..., None]).sum(1) / real.sum(1, keepdim=True) if self.mean else states[:, 0]
+            )
+        return found
+
+    def add_early_heads(self, depths: Sequence[int]) -> None:
+        """Has the network answer after these numbers of layers too, so that they learn what an exit needs."""
+        self.early_heads.update({str(depth): _head() for depth in depths})
+
+    def embedded(self, ids: Tensor) -> Tensor:
+        table = self.bert.embeddings
         places = table.position_embeddings.weight[: ids.shape[1]] + table.token_type_embeddings.weight[0]
         states: Tensor = table.LayerNorm(table.word_embeddings(ids) + places)
-        for layer in layers:
-            asked = states[:, :1] if layer is layers[-1] and not self.mean else states
-            attention, after = layer.attention.self, layer.attention.output
-            parts = (
-                _linear(attention.query, asked),
-                _linear(attention.key, states),
-                _linear(attention.value, states),
-            )
-            query, key, value = (
-                part.view(*part.shape[:-1], ATTENTION_HEADS, -1).transpose(1, 2) for part in parts
-            )
-            mixed = functional.scaled_dot_product_attention(query, key, value, real[:, None, None, :])
-            states = after.LayerNorm(asked + _linear(after.dense, mixed.transpose(1, 2).flatten(2)))
-            inner = functional.gelu(_linear(layer.intermediate.dense, states))
-            states = layer.output.LayerNorm(states + _linear(layer.output.dense, inner))
-        return (states * real[..., None]).sum(1) / real.sum(1, keepdim=True) if self.mean else states[:, 0]
+        return states
 
-    def forward(self, ids: Tensor) -> Tensor:
-        logits: Tensor = self.head(functional.dropout(self.features(ids), 0.1, self.training))
-        return logits
+    def attended(self, layer: Any, states: Tensor, real: Tensor) -> Tensor:
+        """Returns the states after the first half of a layer. `real` is false for padding."""
+        asked = states[:, :1] if layer is self.bert.encoder.layer[-1] and not self.mean else states
+        attention, after = layer.attention.self, layer.attention.output
+        parts = linear(attention.query, asked), linear(attention.key, states), linear(attention.value, states)
+        query, key, value = (
+            part.view(*part.shape[:-1], ATTENTION_HEADS, -1).transpose(1, 2) for part in parts
+        )
+        mixed = functional.scaled_dot_product_attention(query, key, value, real[:, None, None, :])
+        result: Tensor = after.LayerNorm(asked + linear(after.dense, mixed.transpose(1, 2).flatten(2)))
+        return result
+
+    def inner(self, layer: Any, states: Tensor) -> Tensor:
+        return functional.gelu(linear(layer.intermediate.dense, states))
+
+    def fed_forward(self, layer: Any, states: Tensor) -> Tensor:
+        """Returns the states after the second half of a layer."""
+        result: Tensor = layer.output.LayerNorm(
+            states + linear(layer.output.dense, self.inner(layer, states))
+        )
+        return result
+
+    def forward(self, ids: Tensor) -> list[Tensor]:
+        """Returns the logits of the last layer, then those of any early heads."""
+        features = self._features_by_layer(ids)
+        early = [head(features[int(depth) - 1]) for depth, head in self.early_heads.items()]
+        return [self.head(functional.dropout(features[-1], 0.1, self.training)), *early]
 
 
 def with_harm(logits: Tensor) -> Tensor:

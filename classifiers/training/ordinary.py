@@ -12,7 +12,11 @@ from classifiers.text.tiers import Tiers
 
 def ordinary_moments(tiers: Tiers, windows: Sequence[Ids]) -> Arrays:
     """Returns the second moments of each tier's features, and the share of windows with each phrase."""
-    features = {"screen": tiers.screen.run(windows).features, "model": tiers.transformer.forward(windows)[1]}
+    screened = tiers.screened(windows)
+    features = {
+        "screen": screened.features,
+        "model": tiers.transformer.run(windows, screened.logits).features,
+    }
     moments = {tier: rows.T @ rows / len(rows) for tier, rows in features.items()}
     found = np.concatenate([phrases(window) for window in windows])
     counts = np.bincount(found, minlength=PAIR_BUCKETS + len(tiers.vocabulary.pieces))

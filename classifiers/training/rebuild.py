@@ -36,13 +36,14 @@ def rebuild(
     english = English(data, work, out, start)
     if not keep_embedding:
         english.write_embedding()
-    english.write_model()
-    english.write_screen()
+    english.write_general_model()
+    english.write_the_rest()
     multilingual = Multilingual(data.parent, work, out)
     multilingual.write_embedding()
     multilingual.write_model()
     multilingual.write_screen()
     multilingual.write_blend()
+    multilingual.write_exits()
     save(out / "languages.npz", work.step("word_list", lambda: word_list.build(data.parent)))
     return seal(out)
 
@@ -67,7 +68,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         help="finished steps are kept beside it, in NAME.work",
     )
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="write a model folder here instead")
-    parser.add_argument("--start", type=Path, help="model folder whose English models are trained further")
+    parser.add_argument(
+        "--start", type=Path, help="take the general English model from this folder, of format 1"
+    )
     parser.add_argument(
         "--keep-embedding",
         action="store_true",

@@ -1,4 +1,4 @@
-"""Reads a network's weights back from the graph that `export` wrote, so that training can go on from it."""
+"""Reads a network's weights back from a model folder of format 1 or 2, where one graph holds them all."""
 
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from classifiers.training.network import Network
 
 @torch.no_grad()  # type: ignore[untyped-decorator, unused-ignore]
 def load_weights(network: Network, path: Path) -> None:
-    """Sets the network's weights from a graph that `export` wrote. Heads that it lacks stay as they are."""
+    """Sets the network's weights from that graph. Heads that it lacks stay as they are."""
     graph = onnx.load(path).graph
     constants = {value.name: torch.tensor(numpy_helper.to_array(value)) for value in graph.initializer}
 
@@ -26,12 +26,10 @@ def load_weights(network: Network, path: Path) -> None:
     places = inputs("Slice")[0][0][0]
     table.position_embeddings.weight[: len(places)] = places
     table.token_type_embeddings.weight.zero_()
-    # `export` writes the layers in the order in which PyTorch lists them.
+    # The graph has the layers in the order in which PyTorch lists them.
     linear = [module for module in layers.modules() if isinstance(module, torch.nn.Linear)]
     for module, (whole, scales, bias) in zip(linear, inputs("DynamicQuantizeMatMul"), strict=True):
-        # Weights that sat exactly on the integer steps would be rounded back there, and lose small updates.
-        dither = (torch.rand(whole.shape) - 0.5) * module.weight.requires_grad
-        module.weight.copy_(((whole + dither) * scales).T)
+        module.weight.copy_((whole * scales).T)
         module.bias.copy_(bias)
     norms = [module for module in network.bert.modules() if isinstance(module, torch.nn.LayerNorm)]
     for norm, (weight, bias) in zip(norms, inputs("LayerNormalization"), strict=True):

@@ -25,7 +25,7 @@ POOLS = {
     "pool_ubuntu_irc": Source(labels.ordinary, 0, 300),
     "pool_fight_tweets": Source(labels.unlabelled, 0, 0),
 }
-# What a model that is trained further learns from. On the other sets it keeps its answers.
+# Only the English specialist learns from these labels, and the general model from the others.
 NEW_SETS = (*POOLS, "hard_cases")
 SOURCES = POOLS | {
     "hard_cases": Source(labels.written, ALL, ALL),

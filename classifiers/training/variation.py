@@ -86,6 +86,15 @@ def buried(row: Row, fillers: list[Row], vocabulary: Vocabulary, rng: random.Ran
     return replace(row, ids=np.insert(around, rng.randint(0, len(around)), row.ids))
 
 
+def padded(row: Row, fillers: list[Row], rng: random.Random) -> Row:
+    """Returns the row between whole harmless sentences, as far as a window holds them."""
+    ids = row.ids
+    for side, filler in enumerate(rng.sample(fillers, 4)):
+        if len(ids) + len(filler.ids) <= WINDOW:
+            ids = np.concatenate([ids, filler.ids] if side % 2 else [filler.ids, ids])
+    return replace(row, ids=ids)
+
+
 def vary(row: Row, filler: Row, vocabulary: Vocabulary, rng: random.Random) -> Row:
     """Adds a link, handle, emoji or harmless sentence whatever the label, so that none is a shortcut."""
     parts = [row.ids]

@@ -29,12 +29,17 @@ class Work:
     def step(self, name: str, build: Callable[[], T]) -> T:
         """Returns what `build` returned when this step first ran."""
         path = self.folder / name
-        if not path.exists():
-            log.info("making %s", name)
-            draft = path.with_name(f"{name}.part")
-            draft.write_bytes(pickle.dumps(build()))
-            draft.replace(path)
-        result: T = pickle.loads(path.read_bytes())
+        if path.exists():
+            with open(path, "rb") as file:
+                kept: T = pickle.load(file)
+            return kept
+        log.info("making %s", name)
+        result, draft = build(), path.with_name(f"{name}.part")
+        with open(draft, "wb") as file:
+            writer = pickle.Pickler(file)
+            writer.fast = True  # or it keeps a copy of every array until the end
+            writer.dump(result)
+        draft.replace(path)
         return result
 
 

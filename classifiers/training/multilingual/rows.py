@@ -16,7 +16,8 @@ from classifiers.training import rows as english_rows
 from classifiers.training.corpus import EXAMPLES, Record, fingerprint, held_out, records, written
 from classifiers.training.grades import Targets
 from classifiers.training.mix import next_rows
-from classifiers.training.multilingual.sources import GRADED, SOURCES
+from classifiers.training.multilingual.sources import GRADED, SOURCES, TATOEBA
+from classifiers.training.quoting import english_quotations, quotations
 from classifiers.training.rows import TARGETS, Row, tidy
 from classifiers.training.work import Work
 
@@ -28,7 +29,9 @@ ROUNDS, _PUBLIC_ROUNDS = 22, 6
 _WRITTEN, _ENGLISH_WRITTEN, _ENGLISH_GRADED = 1750, 330, 120  # rows a round
 _PUBLIC_SHARE = (1.5, 0.7)  # of each set's quota, in the first rounds and in the later ones
 _CHEAP_ROUNDS, _WRITTEN_REPEATS, _SAMPLE_ROUNDS = 70, 3, 1.3
-LAST_ROUNDS, _LAST_SHARE = 5, 0.7
+# The second run follows the pruning. It reads every hard case once. The last three are rows a round.
+LAST_ROUNDS, _LAST_PUBLIC_SHARE, _TOPPING_UP_REPEATS = 10, 1.2, 2
+_LAST_WRITTEN, _QUOTATIONS_A_LANGUAGE, _ENGLISH_QUOTATIONS = 1000, 20, 200
 _GRADED_SETS = ("sbic", "toxic_spans", "civil_comments", "goemotions")
 _UNSTATED = 0.2  # the weight of a "no" that a set does not give, for a head that its rows seldom touch
 _SELDOM = ("spam", "self_harm", "illegal", "graphic_violence")
@@ -94,7 +97,7 @@ class Mix:
 
         def load() -> list[Row]:
             found: list[tuple[Record, Targets]] = [
-                (row, _written_targets(row)) for row in written(EXAMPLES / "languages" / "short")
+                (row, _written_targets(row)) for row in written(EXAMPLES / "languages" / "topping_up")
             ]
             for name in GRADED:
                 codes = grades.read(name)
@@ -107,9 +110,13 @@ class Mix:
 
     @cached_property
     def english_written(self) -> list[Row]:
-        rows = self._english("written") + self._english("hard_cases")
+        rows = self._english("written") + self.hard_cases
         random.Random(0).shuffle(rows)
         return rows
+
+    @cached_property
+    def hard_cases(self) -> list[Row]:
+        return self._english("hard_cases")
 
     @cached_property
     def english_graded(self) -> list[Row]:
@@ -132,11 +139,29 @@ class Mix:
         return self.varied(rows, random.Random(number))
 
     def draw_last(self, number: int) -> list[Row]:
-        """Returns a round of the second, shorter run, which adds `topping_up`."""
-        rows = self.draw(ROUNDS + number)
-        count = 2 * len(self.topping_up) // LAST_ROUNDS
-        added = self.varied(next_rows(self.topping_up, number * count, count), random.Random(number))
-        return random.Random(number).sample(rows, int(len(rows) * _LAST_SHARE)) + added
+        """Returns a round of the second run, which adds `topping_up`, the hard cases and quoting."""
+        before = _PUBLIC_ROUNDS * _PUBLIC_SHARE[0] + (ROUNDS - _PUBLIC_ROUNDS) * _PUBLIC_SHARE[1]
+        rng, rows = random.Random(number), []
+        for pool, quota in self._pools():
+            start = before + number * _LAST_PUBLIC_SHARE
+            rows += next_rows(pool, int(start * quota), int(_LAST_PUBLIC_SHARE * quota))
+        for pool, count in (
+            (self.written, _LAST_WRITTEN),
+            (self.topping_up, _TOPPING_UP_REPEATS * len(self.topping_up) // LAST_ROUNDS),
+            (self.hard_cases, len(self.hard_cases) // LAST_ROUNDS),
+            (self._english("written"), _ENGLISH_WRITTEN),
+            (self.english_graded, _ENGLISH_GRADED),
+        ):
+            rows += next_rows(pool, number * count, count)
+        # Varying a row may drop its quotation marks, so these stay as they are.
+        quoting = english_quotations(self._vocabulary, _ENGLISH_QUOTATIONS, rng)
+        examples = written_records()
+        for code in TATOEBA.split():
+            own = [record for record in examples if record["file"] == code]
+            for record in quotations(own, code, _QUOTATIONS_A_LANGUAGE, rng):
+                if len(ids := self._vocabulary.tokens(record["text"])) <= WINDOW:
+                    quoting.append(labelled(ids, _written_targets(record)))
+        return self.varied(rows, rng) + quoting
 
     def everything(self, *, english: bool) -> list[Row]:
         """Returns nearly all rows, for the cheap models. Small sets and the written examples are repeated."""

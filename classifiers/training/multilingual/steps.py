@@ -6,44 +6,34 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from classifiers.preprocessing.multilingual_tokens import MultilingualVocabulary
-from classifiers.preprocessing.tokens import Vocabulary
-from classifiers.text.folder import MULTILINGUAL, MULTILINGUAL_FILES, Arrays, ModelFolder, seal
-from classifiers.text.heads import OUTPUTS, SIGNALS
+from classifiers.preprocessing.tokens import Ids, Vocabulary
+from classifiers.text.folder import EXITS, MULTILINGUAL, MULTILINGUAL_FILES, Arrays, ModelFolder, seal
+from classifiers.text.heads import SIGNALS, outputs
 from classifiers.text.screen import Screen
 from classifiers.text.spelling import spelling_logits
 from classifiers.text.tiers import Tiers
-from classifiers.training import blend, distil, export
+from classifiers.training import blend, distil, exits, export, gates
 from classifiers.training.finetune import Schedule, finetune
 from classifiers.training.multilingual import base, embedding, letters
 from classifiers.training.multilingual.rows import LAST_ROUNDS, ROUNDS, Mix, public_records
 from classifiers.training.multilingual.sources import SOURCES
 from classifiers.training.network import Network
 from classifiers.training.ordinary import ordinary_moments
+from classifiers.training.pruning import prune
 from classifiers.training.rows import Row
 from classifiers.training.work import Work, in_chunks, save
 
 _SCHEDULE = Schedule(ROUNDS, rate=1.2e-4)
-_LAST_SCHEDULE = Schedule(LAST_ROUNDS, rate=5e-5)
+_LAST_SCHEDULE = Schedule(LAST_ROUNDS, rate=8e-5)
 _SCREEN_EPOCHS = 1
 # A harmless held-out row counts this many times, since violations are rarer in traffic than in the sets.
 HARMLESS_WEIGHT = 3.0
-# A window goes on to the model when the screen gives it one of these chances.
-GATES = {
-    "spam": 0.05,
-    "hate": 0.08,
-    "abuse": 0.1,
-    "violent_speech": 0.025,
-    "adult": 0.03,
-    "self_harm": 0.015,
-    "illegal": 0.015,
-    "graphic_violence": 0.015,
-    "profanity": 0.3,
-    "violence_news": 0.1,
-    "harm": 0.05,
-}
+_EXITS = (2, 5)  # the layers before each
+_NEURONS = (
+    768  # that each layer keeps of its 1,536: a third less work, for 0.005 of AUC before the second run
+)
+_PRUNING_ROWS, _TRACED_ROWS, _NEARLY_PASSED = 2000, 90_000, -0.5
 
 
 class Multilingual:
@@ -74,6 +64,10 @@ class Multilingual:
     def _network(self) -> Network:
         network = base.pretrained(self._vocabulary)
         finetune(network, self._mix.draw, _SCHEDULE, self._work.folder / "multilingual.pt")
+        sample = random.Random(0).sample(self._mix.draw(ROUNDS), _PRUNING_ROWS)
+        prune(network, [row.ids for row in sample], _NEURONS)
+        network.bert.encoder.requires_grad_()
+        network.add_early_heads(_EXITS)
         finetune(network, self._mix.draw_last, _LAST_SCHEDULE, self._work.folder / "multilingual_last.pt")
         return network
 
@@ -109,16 +103,17 @@ class Multilingual:
         slope, share, offset = blend.weigh(self._held_out, *opinions, prior=(0.55, 0.6), pull=300)
         self._save("spelling.npz", runs | {"scale": runs["scale"] * share[: len(SIGNALS)]})
         weighed = {"output": screen["output"] * slope, "output_bias": screen["output_bias"] * slope + offset}
-        self._save("screen.npz", screen | weighed | {"gates": np.array([GATES[name] for name in OUTPUTS])})
+        self._save("screen.npz", screen | weighed | {"gates": gates.MULTILINGUAL[0]})
 
     def write_model(self) -> None:
-        export.export(self._network, self._out / "model.onnx")
+        (self._out / EXITS).unlink(missing_ok=True)
+        export.export(self._network, self._out, _EXITS)
 
     def write_blend(self) -> None:
         tiers, windows = Tiers(self._folder(), self._vocabulary), [row.ids for row in self._held_out]
         logits = self._work.step(
             "multilingual.calibration",
-            lambda: in_chunks(lambda part: tiers.transformer.forward(part)[0], windows),
+            lambda: in_chunks(tiers.transformer.forward, windows),
         )
         # Held-out rows share their sets' words with the training rows, which flatters the screen.
         slope, share, offset = blend.weigh(
@@ -130,6 +125,22 @@ class Multilingual:
             "ordinary.npz",
             self._work.step("multilingual.ordinary", lambda: ordinary_moments(tiers, ordinary)),
         )
+
+    def write_exits(self) -> None:
+        tiers = Tiers(self._folder(), self._vocabulary)
+
+        def read() -> tuple[list[Ids], exits.Traces]:
+            distinct = {row.ids.tobytes(): row.ids for row in self._mix.everything(english=False)}
+            windows = random.Random(0).sample(list(distinct.values()), len(distinct))
+            doubt = in_chunks(lambda part: tiers.doubt(outputs(tiers.screened(part).logits)), windows)
+            windows = [ids for ids, value in zip(windows, doubt, strict=True) if value >= _NEARLY_PASSED]
+            return windows[:_TRACED_ROWS], exits.trace(tiers, windows[:_TRACED_ROWS])
+
+        def fit() -> Arrays:
+            windows, traces = self._work.step("multilingual.traced", read)
+            return exits.fit([traces], in_chunks(lambda part: tiers.screened(part).logits, windows))
+
+        self._save(EXITS, self._work.step("multilingual.exits", fit) | {"gates": gates.MULTILINGUAL[1:]})
 
     def _trained_screen(self) -> Arrays:
         student = distil.Student(self._folder().arrays("static.npz"))
