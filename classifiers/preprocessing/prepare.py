@@ -8,6 +8,7 @@ from classifiers.preprocessing.addresses import Address, find_addresses
 from classifiers.preprocessing.handles import Spelt, spell_out
 from classifiers.preprocessing.letters import BLANK_LETTERS
 from classifiers.preprocessing.markdown import render_emphasis, render_links
+from classifiers.preprocessing.quotes import has_quoted_lines, render_quotes, without_quote_signs
 from classifiers.preprocessing.tags import SEAM, render_tags, unescape
 
 # The models know every address as one word, so any will do to tell them that a text has a link.
@@ -47,11 +48,12 @@ def prepare(text: str, people: Container[str] = ()) -> Prepared:
 
     A plain text comes back as it is. `people` are lower-case handles that are never read as words.
     """
-    if not _ANYTHING.search(text):
+    is_quoting = has_quoted_lines(text)
+    if not (is_quoting or _ANYTHING.search(text)):
         return Prepared(text)
     links: list[Address] = []
     views: list[str] = []
-    if _ANY_MARKUP.search(text):
+    if is_quoting or _ANY_MARKUP.search(text):
         text = _render(text, links, views)
     has_target = any(link.host for link in links)
     links += find_addresses(text)
@@ -71,15 +73,19 @@ def with_link(text: str) -> str:
 
 def _render(text: str, links: list[Address], views: list[str]) -> str:
     unseen: list[str] = []
-    text = text.replace(SEAM, "")
+    text = without_quote_signs(text.replace(SEAM, ""))
     if "[" in text or "<" in text:
         text = render_tags(render_links(text, links, unseen), links, unseen)
     if "&#" in text:
         text = unescape(text)
     rendered = render_emphasis(text)
     if _SEAM_IN_WORD.search(rendered):
-        views.append(_GAP.sub(" ", text))
-    rendered = rendered.replace(SEAM, "")
+        views.append(_GAP.sub(" ", without_quote_signs(text)))
+    unquoted: list[str] = []
+    rendered = render_quotes(
+        rendered.replace(SEAM, ""), unquoted, has_target=any(link.host for link in links)
+    )
+    views += [_BLANK.sub(" ", view) for view in unquoted]
     # A blank letter is drawn as a gap by most fonts, and as nothing by some.
     if _BLANK_IN_WORD.search(rendered):
         views.append(_BLANK.sub("", rendered))

@@ -4,6 +4,7 @@ import html
 import re
 
 from classifiers.preprocessing.addresses import Address, parse_target
+from classifiers.preprocessing.quotes import CLOSES, OPENS
 
 # Stands where markup was taken out, until it is known whether that was inside a word.
 SEAM = "\x00"
@@ -114,7 +115,9 @@ class _Page:
                 self._unseen.append(f"{name} {option}")
 
     def _open(self, name: str, *, invisible: bool) -> None:
-        self._write("\n> " if name in _QUOTES else "\n" if name in _BLOCKS else SEAM)
+        self._write("\n" if name in _QUOTES or name in _BLOCKS else SEAM)
+        if name in _QUOTES and not self._depth:
+            self._shown.append(OPENS)
         if self._depth:
             self._depth += name == self._hiding
         elif invisible and name not in _NEVER_CLOSED:
@@ -126,7 +129,9 @@ class _Page:
         if self._depth and name == self._hiding:
             self._hidden.append("\n")
             self._depth -= 1
-        self._write("\n\n" if name in _QUOTES else "\n" if name in _BLOCKS else SEAM)
+        if name in _QUOTES:
+            self._shown.append(CLOSES)
+        self._write("\n" if name in _QUOTES or name in _BLOCKS else SEAM)
 
     def _start_link(self, target: str) -> None:
         self._end_link()
