@@ -35,6 +35,11 @@ def test_an_exit_flags_nothing_and_a_window_that_goes_on_is_read_as_without_exit
         assert left[:, OUTPUTS.index(name)].max() < policy.thresholds[name]
 
 
+def test_spam_that_the_specialist_clears_is_under_the_strictest_threshold_for_replies():
+    policy, rows = load_policy(), (np.full((1, len(HEADS)), value, np.float32) for value in (3, -9))
+    assert sigmoid(with_specialist(*rows))[0, 0] < policy.thresholds["spam"] * min(policy.reply_spam.values())
+
+
 def test_a_window_that_an_adapter_suspects_does_not_leave(read):
     shifts = np.zeros((len(read(leave_early=True).finished), len(OUTPUTS)), np.float32)
     shifts[:, OUTPUTS.index("spam")] = 30
