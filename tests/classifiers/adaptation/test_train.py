@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from classifiers.adaptation.comparison import ordinary_posts
 from classifiers.adaptation.labelled import examples, parse_renames
 from classifiers.adaptation.metrics import auc, best_threshold
+from classifiers.preprocessing.language import TRAINED_LANGUAGES
 from classifiers.text.heads import HEADS, SCORES
 from classifiers.text.models import TextModels
-from classifiers.training.corpus import EXAMPLES, held_out
+from classifiers.training.corpus import EXAMPLES, held_out, written
 from grox.errors import InputError
 from grox.readers.results import Labelled
 from workers.cli import main
@@ -118,7 +119,14 @@ def test_train_refuses_few_posts_and_a_folder_in_use(tmp_path, capsys):
 def test_written_examples_use_known_labels():
     lines = [line for path in EXAMPLES.rglob("*.tsv") for line in path.read_text("utf-8").split("\n") if line]
     assert {line.count("\t") for line in lines} == {1}
-    assert {label for line in lines for label in line.split("\t")[0].split(",")} <= {*HEADS, "ok", "gore"}
+    frames = written(EXAMPLES / "frames")
+    assert {frame["labels"][0] for frame in frames} == {"objects", "agrees"}
+    assert {frame["labels"][1] for frame in frames} <= {*HEADS, "any"}
+    assert {frame["labels"][2] for frame in frames} <= {*TRAINED_LANGUAGES}
+    assert {frame["text"].count("{}") for frame in frames} == {1}
+    folders = {path.parent for path in EXAMPLES.rglob("*.tsv")} - {EXAMPLES / "frames"}
+    labels = {label for folder in folders for example in written(folder) for label in example["labels"]}
+    assert labels <= {*HEADS, "ok", "gore", "uncivil"}
 
 
 def test_train_on_labels_with_no_rule_says_so_and_remembers_them(tmp_path, capsys):
