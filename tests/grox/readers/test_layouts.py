@@ -272,7 +272,7 @@ def test_parquet():
 
 def test_parquet_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(InputError, match=r"grox\[parquet\]"):
+    with pytest.raises(InputError, match="parquet extra, which is pyarrow: pip install pyarrow"):
         read(b"PAR1\x15\x04\x15\x10")
 
 
